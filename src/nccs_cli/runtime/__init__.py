@@ -1,0 +1,1 @@
+"""The process and its surroundings: files, cores, optional libraries and messages."""

@@ -1,0 +1,1 @@
+"""p-values, selection rules and bounds: pure NumPy, no I/O."""

@@ -1,0 +1,1 @@
+"""Target regions, their parser, and whether a measurement falls in one."""
