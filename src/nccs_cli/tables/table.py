@@ -1,0 +1,72 @@
+"""What every kind of input looks like to the rest of the package: a table read in blocks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from nccs_cli.stats.arrays import Counts
+
+_CELLS_PER_BLOCK = 6_500_000
+_MOST_ROWS_PER_BLOCK = 2**18
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some columns of a block, and the 0-based place of each row in that block."""
+
+    frame: pl.DataFrame
+    offsets: Counts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block(ABC):
+    """Consecutive data rows that can be parsed on their own, on any thread or machine."""
+
+    first_row: int
+    length: int
+    share_done: float
+
+    @abstractmethod
+    def read(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Rows:
+        """Every row that is not empty. `numeric` columns may come back already as numbers."""
+
+    def take(self, columns: Sequence[str], offsets: Counts) -> pl.DataFrame:
+        """The rows at these ascending offsets, as they were saved."""
+        rows = self.read(columns)
+        if len(offsets) == len(rows.offsets):
+            return rows.frame
+        return rows.frame[np.searchsorted(rows.offsets, offsets)]
+
+    def may_hold_decimal_marks(self) -> bool:
+        """False if a glance shows that no cell holds a point or a comma."""
+        return True
+
+
+@dataclass(kw_only=True)
+class Table(ABC):
+    """One input. `name` is how messages refer to it."""
+
+    name: str
+    schema: dict[str, pl.DataType]
+    unnamed: frozenset[str] = field(default_factory=frozenset)
+    separator: str | None = None
+    structure_column: str | None = None
+    is_workbook: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.schema)
+
+    @property
+    def block_rows(self) -> int:
+        """A number of rows that takes some tens of megabytes."""
+        return min(_CELLS_PER_BLOCK // max(len(self.schema), 1), _MOST_ROWS_PER_BLOCK)
+
+    @abstractmethod
+    def blocks(self, rows: int) -> Iterator[Block]:
+        """The table in blocks of about this many rows: the same blocks every time."""

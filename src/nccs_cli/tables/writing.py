@@ -1,0 +1,163 @@
+"""Writing a stream of frames as one CSV, TSV or Parquet file."""
+
+from __future__ import annotations
+
+import gzip
+import os
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from queue import Full, Queue
+from typing import IO, Any
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from nccs_cli.errors import UsageError
+from nccs_cli.options import OutputFormat, require_choice
+from nccs_cli.runtime.files import explained, replacing
+from nccs_cli.tables.decoding import zstd
+from nccs_cli.tables.values import as_text
+
+_EXTENSIONS: dict[str, OutputFormat] = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".txt": "tsv",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+}
+_CELLS_PER_GROUP = 2_000_000
+_FORMULA = r"^\s*[=+\-@]"
+_HARMLESS = r"(?i)^\s*[+-]+\s*$|^\s*[+-]([\d.,' ]*\d[.,]?(e[+\-−]?\d+)?|inf(inity)?|nan)\s*$"
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where rows go and in what form. With no path, they go to standard output."""
+
+    path: Path | None
+    format: OutputFormat
+
+    @classmethod
+    def of(cls, name: Path, given: OutputFormat | None, flag: str) -> Destination:
+        """`-` is standard output. The format is the given one, or that of the extension."""
+        path = None if str(name) == "-" else name
+        if given is not None:
+            require_choice("--output-format", given, OutputFormat)
+            return cls(path, given)
+        compressed = name.suffix.lower() in (".gz", ".zst")
+        extension = (Path(name.stem) if compressed else name).suffix.lower()
+        found = _EXTENSIONS.get(extension, None if extension else "csv")
+        if found is None or (compressed and found == "parquet"):
+            raise UsageError(
+                f"{flag} {name}: cannot write that kind of file.\n"
+                "Use .csv, .tsv or .parquet. Text may end in .gz or .zst."
+            )
+        return cls(path, found)
+
+    @property
+    def is_text(self) -> bool:
+        return self.format != "parquet"
+
+    def write(self, frames: Iterable[pl.DataFrame], schema: pl.Schema) -> None:
+        """A file appears only once every frame has been written."""
+        try:
+            self._write(frames, schema)
+        except BrokenPipeError:
+            # The reader, such as `head`, has all it wants. Keep Python's last flush quiet too.
+            if self.path is None:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+    def _write(self, frames: Iterable[pl.DataFrame], schema: pl.Schema) -> None:
+        with ExitStack() as stack:
+            stream: Any
+            if self.path is None:
+                stack.enter_context(explained(Path("standard output")))
+                stream = sys.stdout.buffer
+            else:
+                stream = stack.enter_context(replacing(self.path))
+            suffix = self.path.suffix.lower() if self.path and self.is_text else ""
+            if suffix == ".gz":
+                stream = stack.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0))
+            elif suffix == ".zst":
+                stream = stack.enter_context(zstd.open(stream, "wb"))
+            if self.is_text:
+                _write_text(frames, schema, "\t" if self.format == "tsv" else ",", stream)
+            else:
+                _write_parquet(frames, schema, stream)
+            if self.path is None:
+                stream.flush()
+
+
+def defuse(frame: pl.DataFrame, skip: Collection[str] = ()) -> tuple[pl.DataFrame, int]:
+    """Put `'` before each text cell that a spreadsheet would run, and count them."""
+    columns, count = [], 0
+    for column in frame:
+        if column.dtype == pl.String and column.name not in skip:
+            cells = column.alias("cell")
+            runs = cells.str.contains(_FORMULA).fill_null(False)
+            if runs.any() and (runs := runs & ~cells.str.contains(_HARMLESS).fill_null(True)).any():
+                column = ("'" + cells).zip_with(runs, cells).alias(column.name)
+                count += int(runs.sum())
+        columns.append(column)
+    return pl.DataFrame(columns), count
+
+
+def text_dtype(dtype: pl.DataType) -> pl.DataType:
+    """The type that a column takes in a text file, which has no lists, bytes or categories."""
+    is_plain = dtype.is_numeric() or dtype in (pl.Boolean, pl.Date, pl.Datetime, pl.Time)
+    return dtype if is_plain else pl.String()
+
+
+def converted(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """A column with another type. Anything can become text."""
+    if column.dtype == dtype:
+        return column
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Duration):
+        return as_text(column).alias(column.name)
+    return column.cast(dtype)
+
+
+def _write_text(
+    frames: Iterable[pl.DataFrame], schema: pl.Schema, separator: str, stream: IO[bytes]
+) -> None:
+    # Python does the writing, since Polars reports a closed pipe as a plain OSError.
+    stream.write(schema.to_frame().write_csv(separator=separator).encode())
+    for frame in frames:
+        stream.write(frame.write_csv(separator=separator, include_header=False).encode())
+
+
+def _write_parquet(frames: Iterable[pl.DataFrame], schema: pl.Schema, stream: IO[bytes]) -> None:
+    """Polars pulls its input, so it gets a helper thread. Errors and signals stay on this one."""
+    handover: Queue[pl.DataFrame | None] = Queue(maxsize=1)
+    rows_per_group = min(max(_CELLS_PER_GROUP // len(schema), 100), 2**17)
+
+    def offer(piece: pl.DataFrame | None) -> None:
+        while not sink.done():
+            with suppress(Full):
+                handover.put(piece, timeout=0.1)
+                return
+        sink.result()
+
+    def source(*_pushdowns: object) -> Iterator[pl.DataFrame]:
+        while (piece := handover.get()) is not None:
+            yield piece
+
+    rows = register_io_source(source, schema=schema)
+    with ThreadPoolExecutor(1) as helper:
+        sink = helper.submit(rows.sink_parquet, stream, row_group_size=rows_per_group)
+        try:
+            try:
+                for frame in frames:
+                    for piece in frame.iter_slices(rows_per_group):
+                        offer(piece)
+            finally:
+                offer(None)
+            sink.result()
+        except (OSError, pl.exceptions.ComputeError) as error:
+            kind = BrokenPipeError if "Broken pipe" in str(error) else OSError
+            raise kind(str(error)) from None
