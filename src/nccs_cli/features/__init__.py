@@ -1,0 +1,1 @@
+"""Columns or molecules to a matrix, by a stored schema."""

@@ -1,0 +1,58 @@
+"""The stored description of a model's features. It alone decides how a row becomes numbers."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Kind = Literal["number", "boolean", "date", "category"]
+
+
+class Record(BaseModel):
+    """A part of the manifest: immutable, and with no fields but its own."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Column(Record):
+    """A feature taken from one column. A category's code is its place in `levels`."""
+
+    name: str
+    kind: Kind
+    levels: list[str] = []
+
+
+class Molecules(Record):
+    """Features computed from SMILES. `probes` holds the non-zero features of a few molecules."""
+
+    column: str
+    featuriser: Literal["morgan-descriptors-1"]
+    rdkit_version: str
+    names: list[str]
+    probes: dict[str, dict[int, float]]
+
+
+class Schema(Record):
+    """The matrix has one column for each of `columns`, and then the molecule's."""
+
+    columns: list[Column] = []
+    molecules: Molecules | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """One name per column of the matrix."""
+        return [c.name for c in self.columns] + (self.molecules.names if self.molecules else [])
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that a file must have."""
+        return [c.name for c in self.columns] + ([self.molecules.column] if self.molecules else [])
+
+    @property
+    def numeric(self) -> list[str]:
+        return [column.name for column in self.columns if column.kind in ("number", "boolean")]
+
+    @property
+    def categorical(self) -> list[int]:
+        return [place for place, column in enumerate(self.columns) if column.kind == "category"]
