@@ -1,0 +1,1 @@
+"""The manifest, the archive that holds it, and the store of numbered versions."""

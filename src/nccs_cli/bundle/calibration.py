@@ -1,0 +1,73 @@
+"""The calibration rows that a bundle keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from nccs_cli.bundle import fingerprints
+from nccs_cli.stats.arrays import Floats, Mask, Matrix
+from nccs_cli.stats.pvalues import Reference
+
+_WATCHED, _NUMBER = "feature:", "column:"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """One row each: its score, whether it is a hit, and its fingerprints.
+
+    Each row also keeps its leading features, for the drift check, and any column that could later
+    be named as a weight. A `reused` row is a hit that the model also trained on.
+    """
+
+    frame: pl.DataFrame
+
+    @classmethod
+    def of(
+        cls,
+        scores: Floats,
+        hit: Mask,
+        reused: Mask,
+        prints: pl.DataFrame,
+        watched: Matrix,
+        numbers: Mapping[str, Floats],
+    ) -> Calibration:
+        columns = {"score": scores, "hit": hit, "reused": reused, **prints.to_dict()}
+        columns |= {f"{_WATCHED}{place}": column for place, column in enumerate(watched.T)}
+        columns |= {_NUMBER + name: values for name, values in numbers.items()}
+        return cls(pl.DataFrame(columns))
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def __add__(self, more: Calibration) -> Calibration:
+        """Only the columns that both have are kept."""
+        shared = [name for name in self.frame.columns if name in more.frame.columns]
+        parts = [part.frame.select(shared) for part in (self, more) if len(part)]
+        return Calibration(pl.concat(parts, rechunk=True)) if parts else self
+
+    @cached_property
+    def reference(self) -> Reference:
+        return Reference(self.frame["score"].to_numpy(), self.frame["hit"].to_numpy())
+
+    @property
+    def reused(self) -> Mask:
+        return self.frame["reused"].to_numpy()
+
+    @property
+    def prints(self) -> pl.DataFrame:
+        return self.frame.select(fingerprints.COLUMNS)
+
+    @property
+    def watched(self) -> Matrix:
+        columns = [column.to_numpy() for column in self.frame if column.name.startswith(_WATCHED)]
+        return np.array(columns, dtype=np.float32).reshape(len(columns), len(self)).T
+
+    @property
+    def numbers(self) -> dict[str, pl.Series]:
+        kept = (column for column in self.frame if column.name.startswith(_NUMBER))
+        return {column.name.removeprefix(_NUMBER): column for column in kept}

@@ -1,0 +1,87 @@
+"""`manifest.json`. Any change to these models needs a new format version and a migration."""
+
+from __future__ import annotations
+
+from typing import Final, Literal
+
+from nccs_cli.features.schema import Record, Schema
+
+FORMAT_VERSION: Final = 1
+
+
+class InputFile(Record):
+    """A labeled input. A frame in memory has no hash."""
+
+    name: str
+    sha256: str | None
+
+
+class Roles(Record):
+    """How labeled rows are read: the columns that are not features, and what they mean."""
+
+    id: str | None
+    group: str | None
+    relation_column: str | None
+    blank_is_miss: bool
+    score_column: str | None
+    lower_is_better: bool
+    weight_column: str | None
+
+
+class RowCounts(Record):
+    """What became of the labeled rows: `rows` is `rejected` + `blank_response` + `usable`.
+
+    Of the usable rows, `censored` have a bound for a response, and `undecided` of those count as
+    null because the bound decides nothing.
+    """
+
+    rows: int
+    rejected: int
+    blank_response: int
+    usable: int
+    censored: int
+    undecided: int
+
+
+class Fitting(Record):
+    """How the score was made. With `--score-column` the recipe is "column"."""
+
+    inputs: list[InputFile]
+    labeled: RowCounts
+    seed: int
+    holdout: float
+    recipe: str
+    settings: str
+    null_cost: float
+    hits: int
+    nulls: int
+    reused_hits: int
+    replicates_set_aside: int
+    cross_validated_auroc: float | None
+    left_out_columns: dict[str, str]
+    warnings: list[str]
+
+
+class Calibrating(Record):
+    """A `calibrate` run whose rows are in the current calibration."""
+
+    inputs: list[InputFile]
+    labeled: RowCounts
+    trained_on: int
+    already_calibrating: int
+    replicates_set_aside: int
+    added: int
+
+
+class Manifest(Record):
+    """`watched` lists the matrix columns that calibration rows keep, with their share of gain."""
+
+    format_version: Literal[1] = FORMAT_VERSION
+    versions: dict[str, str]
+    target: str
+    roles: Roles
+    features: Schema
+    watched: dict[int, float]
+    fitting: Fitting
+    calibrations: list[Calibrating] = []
+    checksums: dict[str, str] = {}

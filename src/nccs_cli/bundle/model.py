@@ -1,0 +1,136 @@
+"""A bundle: everything that `select` needs, in one value and in one file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from hashlib import sha256
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from nccs_cli.bundle import archive
+from nccs_cli.bundle.calibration import Calibration
+from nccs_cli.bundle.manifest import Manifest
+from nccs_cli.runtime.files import PathLike, replacing
+from nccs_cli.scoring.forest import Forest
+from nccs_cli.scoring.model import Model
+from nccs_cli.stats.metrics import auroc
+from nccs_cli.target.parser import parse_target
+from nccs_cli.target.region import Target
+
+_TRAINED, _HOLDOUT, _CALIBRATION = "trained.parquet", "holdout.parquet", "calibration.parquet"
+_STAGES = ("model-1.txt", "model-2.txt")
+_LEADING_FEATURES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A trained score with its calibration rows.
+
+    The public members are `load`, `save`, `describe`, `target`, `path` and `version`.
+    """
+
+    manifest: Manifest = field(repr=False)
+    model: Model | None = field(repr=False)
+    trained: pl.DataFrame = field(repr=False)
+    holdout: Calibration = field(repr=False)
+    calibration: Calibration = field(repr=False)
+    path: Path | None = None
+    version: int | None = None
+    sha256: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Bundle:
+        """Open a `.nccs` file and verify its checksums."""
+        path = Path(path)
+        manifest, members, digest = archive.unpack(path)
+        try:
+            stages = tuple(Forest(members[name].decode()) for name in _STAGES if name in members)
+            trained, holdout, calibration = (
+                pl.read_parquet(members[name]) for name in (_TRAINED, _HOLDOUT, _CALIBRATION)
+            )
+        except (KeyError, ValueError, pl.exceptions.PolarsError):
+            raise archive.damaged(path, "a member is missing or unreadable") from None
+        model = Model(stages) if stages else None
+        rows = Calibration(holdout), Calibration(calibration)
+        return cls(manifest, model, trained, *rows, path, version_of(path), digest)
+
+    def save(self, path: PathLike) -> Bundle:
+        """Write the bundle, whole or not at all. Returns the bundle as stored there."""
+        data = self.pack()
+        with replacing(Path(path)) as stream:
+            stream.write(data)
+        return self.stored_as(Path(path), data)
+
+    @cached_property
+    def target(self) -> Target:
+        return parse_target(self.manifest.target)
+
+    def describe(self) -> dict[str, Any]:
+        """What `nccs inspect --json` prints."""
+        manifest, reference = self.manifest, self.calibration.reference
+        features, molecules = manifest.features, manifest.features.molecules
+        leading = list(zip(self.watched_names, manifest.watched.values(), strict=True))
+        is_honest = not self.calibration.reused.any()
+        return {
+            **self.provenance(),
+            "target": self.target.short,
+            "responses": self.target.responses,
+            "roles": manifest.roles.model_dump(),
+            "features": [column.model_dump() for column in features.columns],
+            "molecules": molecules and molecules.model_dump(exclude={"names", "probes"}),
+            "leading_features": [
+                {"name": name, "share": share}
+                for name, share in leading[:_LEADING_FEATURES]
+                if share
+            ],
+            "trees": self.model.trees if self.model else 0,
+            "fitting": manifest.fitting.model_dump(),
+            "calibrations": [run.model_dump() for run in manifest.calibrations],
+            "calibration_rows": reference.rows,
+            "null_calibration_rows": reference.nulls,
+            "smallest_p_value": 1 / (reference.nulls + 1),
+            "auroc": auroc(reference.scores, reference.hit) if is_honest else None,
+            "versions": manifest.versions,
+        }
+
+    def provenance(self) -> dict[str, Any]:
+        return {
+            "path": self.path and str(self.path),
+            "version": self.version,
+            "format_version": self.manifest.format_version,
+            "sha256": self.sha256 or sha256(self.pack()).hexdigest(),
+        }
+
+    @property
+    def watched_names(self) -> list[str]:
+        names = self.manifest.features.names
+        return [names[place] for place in self.manifest.watched]
+
+    def pack(self) -> bytes:
+        stages = self.model.stages if self.model else ()
+        members = {
+            name: forest.text.encode() for name, forest in zip(_STAGES, stages, strict=False)
+        }
+        members[_TRAINED] = _parquet(self.trained)
+        members[_HOLDOUT] = _parquet(self.holdout.frame)
+        members[_CALIBRATION] = _parquet(self.calibration.frame)
+        return archive.pack(self.manifest, members)
+
+    def stored_as(self, path: Path, data: bytes) -> Bundle:
+        return replace(self, path=path, version=version_of(path), sha256=sha256(data).hexdigest())
+
+
+def version_of(path: Path) -> int | None:
+    """A store numbers its versions in their file names: `v0003.nccs`."""
+    digits = path.name.removeprefix("v").removesuffix(".nccs")
+    return int(digits) if path.name == f"v{digits}.nccs" and digits.isdecimal() else None
+
+
+def _parquet(frame: pl.DataFrame) -> bytes:
+    stream = BytesIO()
+    frame.rechunk().write_parquet(stream, row_group_size=2**16)
+    return stream.getvalue()

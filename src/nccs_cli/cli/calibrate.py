@@ -1,0 +1,48 @@
+"""`nccs calibrate`."""
+
+from typing import Annotated, Any
+
+from nccs_cli.cli import options as shared
+from nccs_cli.cli.options import option, reading_options, with_options
+
+
+@with_options(reading_options)
+def calibrate(
+    labeled: Annotated[list[str] | None, shared.tables("[LABELED]...", "New measured rows")] = None,
+    target: shared.Targets = None,
+    response: shared.Response = None,
+    append: Annotated[
+        bool, option(None, "Add to the calibration instead of replacing it.", None, "--append")
+    ] = False,
+    store: shared.StoreFolder = None,
+    bundle: shared.BundleFile = None,
+    threads: shared.Threads = None,
+    quiet: shared.Quiet = False,
+    **options: Any,
+) -> None:
+    """Calibrate a stored model on new labeled rows, and store the next version.
+
+    Rows that the model trained on are left out. With no file, it uses those that fit held out.
+
+    Example: nccs calibrate fresh.csv --target "[-0.35,0.35]" --append
+    """
+    from nccs_cli.cli.bundle_view import show_bundle, show_next_step
+    from nccs_cli.cli.console import running
+
+    with running(quiet=quiet, threads=threads):
+        import nccs_cli
+
+        calibrated = nccs_cli.calibrate(
+            labeled or None,
+            target=target or (),
+            response=response,
+            append=append,
+            store=store,
+            bundle=bundle,
+            threads=threads,
+            **options,
+        )
+    if not quiet:
+        about = calibrated.describe()
+        show_bundle(about)
+        show_next_step(about, store, bundle)

@@ -1,0 +1,48 @@
+"""`nccs fit`."""
+
+from typing import Annotated, Any
+
+from nccs_cli.cli import options as shared
+from nccs_cli.cli.options import option, reading_options, training_options, with_options
+
+
+@with_options(training_options, reading_options)
+def fit(
+    labeled: Annotated[list[str], shared.tables("LABELED...", "Measured rows")],
+    response: shared.Response = None,
+    target: shared.Targets = None,
+    seed: shared.Seed = 0,
+    store: shared.StoreFolder = None,
+    bundle: shared.BundleFile = None,
+    weight_column: Annotated[
+        str | None, option(shared.TRAINING, "Keep this as weights for select.", "COLUMN")
+    ] = None,
+    threads: shared.Threads = None,
+    quiet: shared.Quiet = False,
+    **options: Any,
+) -> None:
+    """Learn a score from labeled rows, calibrate it on held-out ones, and store it.
+
+    Example: nccs fit labeled.csv --response y --target "[-0.35,0.35]"
+    """
+    from nccs_cli.cli.bundle_view import show_bundle, show_next_step
+    from nccs_cli.cli.console import running
+
+    with running(quiet=quiet, threads=threads):
+        import nccs_cli
+
+        fitted = nccs_cli.fit(
+            labeled,
+            response=response,
+            target=target or (),
+            seed=seed,
+            store=store,
+            bundle=bundle,
+            weight_column=weight_column,
+            threads=threads,
+            **options,
+        )
+    if not quiet:
+        about = fitted.describe()
+        show_bundle(about)
+        show_next_step(about, store, bundle)

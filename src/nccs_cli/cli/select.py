@@ -1,0 +1,125 @@
+"""`nccs select`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from nccs_cli.cli import options as shared
+from nccs_cli.cli.options import OUTPUT, RUNNING, option, reading_options, training_options
+from nccs_cli.errors import UsageError
+from nccs_cli.options import Method, OutputFormat, Shift
+
+_SHIFT = "Shift and drift"
+
+
+def selection_options(
+    method: Annotated[Method, option(None, "The selection rule.")] = "bh",
+    randomize: Annotated[
+        bool, option(None, "Break ties at random, for exact p-values.", None, "--randomize")
+    ] = False,
+    seed: shared.Seed = 0,
+    store: shared.StoreFolder = None,
+    all_rows: Annotated[
+        bool, option(OUTPUT, "Write every row, in input order.", None, "--all")
+    ] = False,
+    keep: Annotated[
+        list[str] | None, option(OUTPUT, "Carry over only these columns. Repeatable.", "GLOB")
+    ] = None,
+    raw_text: Annotated[
+        bool, option(OUTPUT, "Leave cells that look like formulas as they are.", None, "--raw-text")
+    ] = False,
+    weight_column: Annotated[
+        str | None, option(_SHIFT, "Known density ratios, in both kinds of file.", "COLUMN")
+    ] = None,
+    shift: Annotated[Shift, option(_SHIFT, "Estimate weights for a covariate shift.")] = "none",
+    fail_on_drift: Annotated[
+        bool, option(_SHIFT, "On drift, write no selection and exit 3.", None, "--fail-on-drift")
+    ] = False,
+    scheduler: Annotated[
+        str | None, option(RUNNING, 'A Dask scheduler, or "local" to start one.', "ADDRESS")
+    ] = None,
+    batch_size: Annotated[
+        int | None, option(RUNNING, "About how many rows at a time.", "N")
+    ] = None,
+    temp_dir: Annotated[
+        Path | None, option(RUNNING, "Where to spill. Default: $TMPDIR.", "DIR")
+    ] = None,
+) -> None:
+    """The options that go to the workflow as they are."""
+
+
+@shared.with_options(selection_options, training_options, reading_options)
+def select(
+    candidates: Annotated[list[str], shared.tables("CANDIDATES...", "Untested rows")],
+    target: shared.Targets = None,
+    response: shared.Response = None,
+    q: Annotated[float, option(None, "The false discovery rate to keep to.", "SHARE", "--q")] = 0.1,
+    bundle: shared.BundleFile = None,
+    labeled: Annotated[
+        list[str] | None, option(shared.MODEL, "Train on these now. Repeatable.", "FILE")
+    ] = None,
+    output: Annotated[
+        Path | None, option(OUTPUT, "A .csv, .tsv or .parquet file.", "FILE", "-o", "--output")
+    ] = None,
+    output_format: Annotated[OutputFormat | None, option(OUTPUT, "Default: by extension.")] = None,
+    rejects: Annotated[
+        Path | None, option(OUTPUT, "Write unusable rows, with reasons.", "FILE")
+    ] = None,
+    summary: shared.Summary = None,
+    report: shared.Report = None,
+    threads: shared.Threads = None,
+    quiet: shared.Quiet = False,
+    **options: Any,
+) -> None:
+    """Select the candidates to test, with the false discovery rate at most q.
+
+    A pipe gets CSV. A terminal gets a preview, and ./NAME.selected.csv is written.
+
+    Example: nccs select --target "[-0.35,0.35]" --q 0.1 candidates.parquet
+    """
+    from nccs_cli.cli.console import running
+
+    at_terminal = sys.stdout is not None and sys.stdout.isatty()
+    previews = output is None and at_terminal
+    if output is None:
+        output = _default_output(candidates, output_format or "csv") if previews else Path("-")
+    elif str(output) == "-" and output_format == "parquet" and at_terminal:
+        raise UsageError("Parquet cannot be shown at a terminal. Name a file with -o.")
+
+    with running(quiet=quiet, threads=threads):
+        from nccs_cli.cli.companions import Companions
+        from nccs_cli.cli.selection_view import show_preview, show_selection
+        from nccs_cli.workflows.select import DriftError, select
+
+        companions = Companions(summary, report)
+        companions.check([*candidates, *(labeled or ())], [bundle], [output, rejects])
+        try:
+            selection = select(
+                candidates,
+                target=target or (),
+                response=response,
+                q=q,
+                bundle=bundle,
+                labeled=labeled or None,
+                output=output,
+                output_format=output_format,
+                rejects=rejects,
+                threads=threads,
+                **options,
+            )
+        except DriftError as error:
+            companions.write(error.selection)
+            raise
+        companions.write(selection)
+    if previews and not quiet:
+        show_preview(selection)
+    if not quiet:
+        show_selection(selection.summary, [output, rejects, summary, report])
+
+
+def _default_output(candidates: list[str], extension: str) -> Path:
+    name = Path(candidates[0]).absolute().name
+    stem = Path(re.sub(r"\.(gz|zst|bz2|xz)$", "", name)).stem
+    is_plain = len(candidates) == 1 and re.fullmatch(r"[^*?]+", stem) and stem not in ("-", "..")
+    return Path(f"{stem if is_plain else 'candidates'}.selected.{extension}")

@@ -1,0 +1,118 @@
+"""From the response columns to hits and nulls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from nccs_cli.bundle.manifest import Roles
+from nccs_cli.errors import NccsError, UsageError
+from nccs_cli.runtime.messages import listed, quoted
+from nccs_cli.stats.arrays import Counts, Floats, Mask
+from nccs_cli.tables.cells import Cells
+from nccs_cli.tables.values import DecimalMark, Parsed, as_numbers, as_text
+from nccs_cli.target.membership import Measurements, signed_distance
+from nccs_cli.target.region import Region, Target
+
+_RELATION = r"^(<=|>=|=<|=>|<<|>>|[<>≤≥~=≈])\s*"
+_BELOW, _ABOVE = ["<", "<<", "<=", "=<", "≤"], [">", ">>", ">=", "=>", "≥"]
+_STRICT, _EXACT = ["<", "<<", ">", ">>"], ["", "=", "==", "~", "≈"]
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """For each row. The last three have one column per condition of the target."""
+
+    measured: Mask
+    hit: Mask
+    censored: Mask
+    undecided: Mask
+    meets: Mask
+    values: Floats
+    distances: Floats
+
+    def __getitem__(self, rows: Counts) -> Outcomes:
+        return Outcomes(**{name: array[rows] for name, array in vars(self).items()})
+
+
+def read_outcomes(cells: Cells, target: Target, roles: Roles) -> Outcomes:
+    """A row is measured only if every response is: any less would let in easy nulls alone."""
+    if roles.relation_column and len(target.conditions) > 1:
+        raise UsageError(
+            "--relation-column qualifies one response, and the target has several.\n"
+            'Write the bounds in the cells instead, as in ">10000".'
+        )
+    each = [
+        _condition(cells, name, condition.region, roles.relation_column)
+        for name, condition in zip(target.responses, target.conditions, strict=True)
+    ]
+    measured = np.all([one.measured for one in each], axis=0)
+    hit = np.all([one.hit for one in each], axis=0)
+    may_be_hit = np.all([one.hit | one.undecided for one in each], axis=0)
+    return Outcomes(
+        measured=measured | roles.blank_is_miss,
+        hit=hit,
+        censored=np.any([one.censored for one in each], axis=0),
+        undecided=may_be_hit & ~hit,
+        meets=np.hstack([one.meets for one in each]),
+        values=np.hstack([one.values for one in each]),
+        distances=np.hstack([one.distances for one in each]),
+    )
+
+
+def observed_range(cells: Cells, target: Target, outcomes: Outcomes) -> str:
+    """What the responses hold, for a message about a target that fits nothing."""
+    ranges = []
+    for name, values in zip(target.responses, outcomes.values.T, strict=True):
+        if np.isnan(values).all():
+            labels = cells.labels(name).drop_nulls().unique().sort()
+            seen = f"holds {listed(labels)}" if len(labels) else "has no values"
+        else:
+            seen = f"runs from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
+        ranges.append(f"{quoted(name)} {seen}")
+    return "; ".join(ranges)
+
+
+def _condition(cells: Cells, name: str, region: Region, relation_column: str | None) -> Outcomes:
+    values, stray = cells.parse(name, _without_relation)
+    relations = cells.text(name).str.extract(_RELATION).fill_null("")
+    if relation_column:
+        given = _relations(cells, relation_column, needed=~np.isnan(values))
+        relations = given.zip_with(relations.is_in(_EXACT), relations)
+    below, above, strict = (relations.is_in(s).to_numpy() for s in (_BELOW, _ABOVE, _STRICT))
+    measurements = Measurements(values, below, above, ~strict)
+    measured, hit = ~np.isnan(values), measurements.within(region)
+    if region.labels:
+        labels = cells.labels(name).str.to_lowercase()
+        measured |= labels.is_not_null().to_numpy()
+        hit |= labels.is_in(list(region.folded_labels)).fill_null(False).to_numpy()
+    elif stray.any():
+        raise NccsError(
+            f"{cells.describe(int(stray.argmax()), name)}, which is not a number.\n"
+            'Mend or blank that cell. If the responses are labels, use a target such as "{active}".'
+        )
+    distances = signed_distance(values, region, hit)
+    censored, undecided = (below | above) & measured, measurements.undecided(region)
+    return Outcomes(
+        measured, hit, censored, undecided, hit[:, None], values[:, None], distances[:, None]
+    )
+
+
+def _without_relation(column: pl.Series, mark: DecimalMark) -> Parsed:
+    if column.dtype.is_numeric():
+        return as_numbers(column, mark)
+    return as_numbers(as_text(column).str.replace(_RELATION, ""), mark, booleans=True)
+
+
+def _relations(cells: Cells, name: str, needed: Mask) -> pl.Series:
+    """ChEMBL wraps its relations in single quotes."""
+    relations = cells.labels(name).str.strip_chars("'\" ").fill_null("").replace("None", "")
+    unknown = ~relations.is_in(_BELOW + _ABOVE + _EXACT).to_numpy() & needed
+    if unknown.any():
+        raise NccsError(
+            f"{cells.describe(int(unknown.argmax()), name)}, which is not a relation.\n"
+            "Use =, <, <=, > or >=, or leave the cell blank."
+        )
+    return relations

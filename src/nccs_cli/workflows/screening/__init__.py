@@ -1,0 +1,1 @@
+"""The steps of `select`: two passes over the candidates, with one global decision between."""
