@@ -61,8 +61,13 @@ class _Moments:
         return np.abs(gap) / np.sqrt(pooled * (1 / self.size + 1 / other.size) + 1e-12)
 
 
-def compare(labeled: Floats, hit: Mask, weights: Floats, candidates: Floats) -> Comparison:
-    """Compare a sample of candidates with weighted labeled rows, column by column."""
+def compare(
+    labeled: Floats, hit: Mask, weights: Floats, candidates: Floats, features: int | None = None
+) -> Comparison:
+    """Compare a sample of candidates with weighted labeled rows, column by column.
+
+    Columns after the first `features` are computed from those, and so move whenever one does.
+    """
     ours, theirs = _probes(labeled, candidates)
     batch = _Moments.of(theirs, np.ones(len(theirs)))
     nulls = _Moments.of(ours[~hit], weights[~hit])
@@ -75,15 +80,16 @@ def compare(labeled: Floats, hit: Mask, weights: Floats, candidates: Floats) -> 
     alarm = np.minimum(z_scores / critical, gaps / _LARGE_GAP)
     drifted = alarm.max(axis=1).min() > 1
 
-    # Blame is assigned at the hit rate that most columns agree on, which a moved one cannot drag.
+    # Blame goes by the simplest story: the fewest moved features, then the least change of rate.
+    labeled_rate = float(np.average(hit, weights=weights))
     by_column = (len(_HIT_RATES), labeled.shape[1], -1)
     column_gaps = gaps.reshape(by_column).max(axis=2)
-    best = int(column_gaps.sum(axis=1).argmin())
-    at_fault = alarm.reshape(by_column).max(axis=2)[best] > 1
+    at_fault = alarm.reshape(by_column).max(axis=2) > 1
+    faults = at_fault[:, :features].sum(axis=1) if drifted else column_gaps.sum(axis=1)
+    best = int(np.lexsort((np.abs(_HIT_RATES - labeled_rate), faults))[0])
     worst_first = np.argsort(-column_gaps[best], kind="stable")
-    moved = [int(column) for column in worst_first if drifted and at_fault[column]]
+    moved = [int(column) for column in worst_first if drifted and at_fault[best, column]]
 
-    labeled_rate = float(np.average(hit, weights=weights))
     rate, changed = _hit_rate(batch, nulls, hits, _Moments.of(ours, weights), labeled_rate)
     return Comparison(column_gaps[best], moved, labeled_rate, rate, changed)
 

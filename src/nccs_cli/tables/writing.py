@@ -160,4 +160,4 @@ def _write_parquet(frames: Iterable[pl.DataFrame], schema: pl.Schema, stream: IO
             sink.result()
         except (OSError, pl.exceptions.ComputeError) as error:
             kind = BrokenPipeError if "Broken pipe" in str(error) else OSError
-            raise kind(str(error)) from None
+            raise kind(str(error).rpartition("IO error: ")[2]) from None

@@ -161,7 +161,7 @@ class _Parser:
         if text is None:
             self._fail("expected a number or a label", '"=1" or "{CA,CM}"')
         number = _TRUTH.get(text.lower(), _as_number(text))
-        if number is None:
+        if number is None or (start.kind == "quoted" and math.isinf(number)):
             return Region.of(labels=[text])
         return self._stretch(number, number, True, True, start)
 

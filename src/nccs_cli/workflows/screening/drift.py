@@ -51,6 +51,7 @@ def check_drift(
         reference.hit[rows],
         (np.ones(reference.rows) if weights is None else weights)[rows],
         batch,
+        len(bundle.watched_names),
     )
     moved = [names[column] for column in found.moved]
     features = ([name for name in moved if name != "membership_score"] or moved)[:_MOST_NAMED]

@@ -100,7 +100,7 @@ def open_runner(scheduler: str | None, threads: int, folder: Path) -> Iterator[R
                     n_workers=threads,
                     threads_per_worker=1,
                     host="127.0.0.1",
-                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                     silence_logs=logging.CRITICAL,
                 )
             )

@@ -1,0 +1,135 @@
+"""Which columns become features, and what their cells mean."""
+
+import datetime
+import decimal
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import nccs_cli
+from nccs_cli import NccsError
+from tests.support import measured
+
+ROWS = measured(240)
+
+
+def fit(labeled, **options):
+    return nccs_cli.fit(
+        labeled, response="y", target=">=1", save=False, score="regression", **options
+    )
+
+
+def kinds(bundle):
+    return {column["name"]: column["kind"] for column in bundle.describe()["features"]}
+
+
+def scores(candidates, bundle):
+    return (
+        nccs_cli.select(candidates, bundle=bundle, all_rows=True).rows["membership_score"].to_list()
+    )
+
+
+@pytest.mark.parametrize("start", ["1", ""])
+def test_a_long_run_of_whole_numbers_or_blanks_is_still_a_numeric_column(start):
+    cells = [start] * 10_000 + ["2.1", "2.2"] * 50
+    pl.DataFrame({"x": cells, "y": [0] * 10_000 + [1, 0] * 50}).write_csv("l.csv")
+    bundle = fit("l.csv")
+    Path("c.csv").write_text("x\n2.1\n2.2\n")
+    high, low = scores("c.csv", bundle)
+    assert (kinds(bundle), high > low) == ({"x": "number"}, True)
+
+
+def test_every_word_for_missing_scores_as_missing(model):
+    words = ["NA", "N/A", "None", "null", "NaN", "#N/A", "n.d.", "-", "", " na "]
+    Path("c.csv").write_text("a,b,c\n" + "".join(f"{word},1,0\n" for word in words))
+    missing = pl.DataFrame({"a": [None], "b": [1], "c": [0]})
+    assert scores("c.csv", model) == scores(missing, model) * len(words)
+
+
+@pytest.mark.parametrize("row", range(4))
+def test_stray_text_in_a_labeled_number_is_an_error_on_either_side_of_the_split(row):
+    rows = ROWS.with_columns(ROWS["b"].cast(pl.String).scatter(row, "1.2 mg"))
+    with pytest.raises(NccsError, match=rf'row {row + 1}, column "b" holds "1.2 mg"'):
+        fit(rows)
+
+
+def test_indexes_running_numbers_and_distinct_text_are_features_only_if_asked_for():
+    shuffled = np.random.default_rng(0).permutation(240) + 1000
+    rows = ROWS.with_columns(n=shuffled, note=None).with_row_index("")
+    rows.write_csv("l.csv")
+    bundle = fit("l.csv")
+    assert list(kinds(bundle)) == ["a", "b", "c"]
+    assert bundle.describe()["fitting"]["left_out_columns"] == {
+        "column_1": "an unnamed index",
+        "id": "text that is nearly all distinct",
+        "n": "a running number",
+        "note": "empty",
+    }
+    assert list(kinds(fit("l.csv", feature=["N", "?"], drop="c"))) == ["a", "b", "n"]
+
+
+def test_stored_levels_are_used_and_unseen_ones_count_as_missing():
+    colour = np.random.default_rng(0).choice(["red", "green", "blue"], 240)
+    bundle = fit(pl.DataFrame({"colour": colour, "y": (colour == "red") * 2 + ROWS["c"] / 9}))
+    batch = pl.DataFrame({"colour": ["blue", "red", "teal", None], "other": 1})
+    blue, red, unseen, missing = scores(batch, bundle)
+    assert (red > blue, unseen) == (True, missing)
+    assert scores(pl.DataFrame({"colour": [" red"]}), bundle) == [red]
+    warnings = nccs_cli.select(batch, bundle=bundle).summary["warnings"]
+    assert 'such as "teal", in 1 candidate' in warnings[0]
+
+
+def test_the_type_that_a_column_was_saved_with_does_not_change_a_score():
+    rng = np.random.default_rng(0)
+    whole, code, day, cents = rng.integers(0, 9, (4, 240))
+    typed = pl.DataFrame(
+        {
+            "whole": whole,
+            "code": code,
+            "flag": rng.random(240) < 0.5,
+            "day": [datetime.date(2024, 1, 1 + int(n)) for n in day],
+            "price": [decimal.Decimal(int(n)) / 10 for n in cents],
+            "single": ROWS["a"].cast(pl.Float32),
+        }
+    )
+    y = (
+        (whole + code % 3 * 3 + day + cents) / 9
+        + typed["flag"].to_numpy()
+        + ROWS["a"].to_numpy()
+        - 1
+    )
+    bundle = fit(typed.with_columns(y=y), categorical="code")
+    assert list(kinds(bundle).values()) == [
+        "number",
+        "category",
+        "boolean",
+        "date",
+        "number",
+        "number",
+    ]
+    assert min(feature["share"] for feature in bundle.describe()["leading_features"]) > 0
+    typed.write_csv("c.csv")
+    retyped = typed.cast(
+        {"whole": float, "code": float, "flag": int, "day": pl.Datetime, "price": float}
+    )
+    retyped.write_csv("d.csv")
+    expected = scores(typed, bundle)
+    for other in ("c.csv", "d.csv", retyped, typed.cast(pl.String)):
+        assert scores(other, bundle) == expected
+    typed.with_columns(y=y).write_csv("l.csv")
+    assert fit("l.csv", categorical="code").model == bundle.model
+
+
+@pytest.mark.parametrize(
+    "leak",
+    [
+        (pl.col("y") + 9).log(),
+        pl.when(pl.col("y") > 0).then(pl.lit("up")).otherwise(pl.lit("down")),
+    ],
+)
+def test_a_feature_that_gives_the_response_away_is_named(leak):
+    warnings = fit(ROWS.with_columns(tell=leak)).describe()["fitting"]["warnings"]
+    assert len(warnings) == 1
+    assert '--drop "tell"' in warnings[0]

@@ -1,0 +1,105 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import nccs_cli
+from nccs_cli import NccsError
+from nccs_cli.stats.metrics import auroc
+from tests.support import measured
+
+FRESH = measured(150, seed=7)
+
+
+def fit(rows, **options):
+    return nccs_cli.fit(rows, response="y", target=">=1", save=False, **options)
+
+
+def p_values(bundle):
+    rows = nccs_cli.select(FRESH, bundle=bundle, all_rows=True, method="pooled").rows
+    return rows["p_value", "q_value"].rows()
+
+
+def last_run(bundle):
+    return bundle.describe()["calibrations"][-1]
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return fit(measured(300))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"id": "id"}, {"reuse_hits": True}, {"group": "id", "reuse_hits": True}]
+)
+def test_calibrating_on_the_training_file_changes_no_p_value(options, monkeypatch):
+    monkeypatch.setattr("nccs_cli.scoring.search._CHECKPOINTS", (400,))
+    monkeypatch.setattr("nccs_cli.scoring.recipes._WIDE", 0)
+    once = measured(240, noise=2)
+    rows = pl.concat([once, once[:40], once[:40].with_columns(y=-pl.col("y"))])
+    bundle = fit(rows, **options)
+    own = nccs_cli.select(rows, bundle=bundle, all_rows=True).rows["membership_score"].to_numpy()
+    unseen = measured(500, seed=9, noise=2)
+    new = nccs_cli.select(unseen, bundle=bundle, all_rows=True).rows["membership_score"].to_numpy()
+    assert auroc(own, rows["y"].to_numpy() >= 1) > auroc(new, unseen["y"].to_numpy() >= 1) + 0.05
+
+    rows.reverse().write_csv("again.csv")
+    again = nccs_cli.calibrate("again.csv", bundle=bundle)
+    assert p_values(again) == p_values(bundle)
+    assert last_run(again)["trained_on"] == bundle.trained.height
+
+
+def test_a_grown_file_adds_only_its_new_rows(plain):
+    grown = nccs_cli.calibrate(pl.concat([FRESH, measured(300)]), bundle=plain)
+    assert (len(grown.calibration), last_run(grown)["trained_on"]) == (240, 210)
+
+
+def test_append_never_counts_a_row_twice(plain):
+    once = nccs_cli.calibrate(FRESH, bundle=plain, append=True)
+    twice = nccs_cli.calibrate(pl.concat([measured(300), FRESH]), bundle=once, append=True)
+    assert len(once.calibration) == len(twice.calibration) == 240
+    assert last_run(twice)["already_calibrating"] == 240
+
+
+def test_with_no_file_the_held_out_rows_come_back(plain):
+    replaced = nccs_cli.calibrate(FRESH, bundle=plain)
+    assert len(replaced.calibration) == 150
+    assert p_values(nccs_cli.calibrate(bundle=replaced)) == p_values(plain) != p_values(replaced)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda rows: rows.with_columns(pl.col("a", "b").round(2)),
+        lambda rows: rows.with_columns(id="new" + pl.col("id")),
+        lambda rows: rows.drop("id").with_columns(pl.col("y") + 0.01),
+    ],
+    ids=["rounded features", "new ids", "no ids and corrected responses"],
+)
+def test_edited_training_rows_are_still_recognised(model, edit):
+    assert last_run(nccs_cli.calibrate(edit(measured(1500)), bundle=model))["trained_on"] == 1050
+
+
+def test_new_rows_that_look_like_old_ones_by_chance_are_kept_if_they_have_ids(caplog):
+    def coarse(seed):
+        return measured(400, seed).with_columns(pl.col("a", "b", "c").sign(), y=pl.col("y") >= 1)
+
+    assert len(nccs_cli.calibrate(coarse(1), bundle=fit(coarse(0), id="id")).calibration) == 400
+    nccs_cli.calibrate(coarse(1)[:200].vstack(coarse(2)[:80]), bundle=fit(coarse(0)))
+    assert "--id COLUMN" in caplog.text
+
+
+def test_nulls_that_score_suspiciously_low_are_pointed_out(plain, caplog):
+    nccs_cli.calibrate(FRESH.with_columns(pl.col("a", "b") - 2), bundle=plain)
+    assert "score much lower" in caplog.text
+
+
+def test_holdout_0_needs_fresh_rows_before_it_can_select():
+    bundle = fit(measured(100), holdout=0)
+    with pytest.raises(NccsError, match="not calibrated"):
+        p_values(bundle)
+    with pytest.raises(NccsError, match="held out no rows"):
+        nccs_cli.calibrate(bundle=bundle)
+    with pytest.raises(NccsError, match="trained on 100"):
+        nccs_cli.calibrate(measured(100), bundle=bundle)
+    calibrated = nccs_cli.calibrate(FRESH, bundle=bundle, append=True)
+    assert calibrated.calibration.reference.nulls == np.sum(FRESH["y"].to_numpy() < 1)
