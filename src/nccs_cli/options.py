@@ -18,6 +18,7 @@ Setting = Literal["upper-tail", "interval"]
 Names = str | Sequence[str]
 
 METHODS: tuple[Method, ...] = get_args(Method)
+RARE_HITS = 0.1
 BACKTEST_LEVELS = (0.05, 0.1, 0.2, 0.3)
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 

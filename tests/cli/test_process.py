@@ -74,7 +74,7 @@ def test_a_terminal_gets_a_preview_as_plain_text_and_a_file(model, candidates):
     with subprocess.Popen(command, stdout=theirs, stderr=theirs, env={"COLUMNS": "120"}) as process:
         os.close(theirs)
         screen = b""
-        with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
+        with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
             while chunk := terminal.read(4096):
                 screen += chunk
     best = pl.read_csv("my set.selected.csv")["id"][0]

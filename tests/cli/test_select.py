@@ -113,6 +113,14 @@ def test_a_header_only_file_gives_a_header_only_output(select, options):
     assert (done.code, done.out) == (0, ",".join(["a", "b", "c", *OURS]) + "\n")
 
 
+def test_rows_of_units_or_totals_are_pointed_out(select):
+    Path("c.csv").write_text("id,a,b,c\n,-,-,-\nr1,１.５,2,3\nTotal,1.5,2,3\n")
+    done = select("c.csv", "--all")
+    assert "1 candidate with every feature missing" in done.err
+    assert 'last row starts with "Total"' in done.err
+    assert done.rows["membership_score"][1] == done.rows["membership_score"][2]
+
+
 def test_formulas_are_defused_in_text_but_not_in_parquet(select):
     Path("c.csv").write_text("@id,a,b,c\n=SUM(A1),-1,2,3\n-,+1,2,3\nok,=1+1,2,3\n")
     done = select("c.csv", "--all")

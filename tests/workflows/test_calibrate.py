@@ -19,6 +19,11 @@ def p_values(bundle):
     return rows["p_value", "q_value"].rows()
 
 
+def skill(bundle, rows):
+    scores = nccs_cli.select(rows, bundle=bundle, all_rows=True).rows["membership_score"]
+    return auroc(scores.to_numpy(), rows["y"].to_numpy() >= 1)
+
+
 def last_run(bundle):
     return bundle.describe()["calibrations"][-1]
 
@@ -37,10 +42,7 @@ def test_calibrating_on_the_training_file_changes_no_p_value(options, monkeypatc
     once = measured(240, noise=2)
     rows = pl.concat([once, once[:40], once[:40].with_columns(y=-pl.col("y"))])
     bundle = fit(rows, **options)
-    own = nccs_cli.select(rows, bundle=bundle, all_rows=True).rows["membership_score"].to_numpy()
-    unseen = measured(500, seed=9, noise=2)
-    new = nccs_cli.select(unseen, bundle=bundle, all_rows=True).rows["membership_score"].to_numpy()
-    assert auroc(own, rows["y"].to_numpy() >= 1) > auroc(new, unseen["y"].to_numpy() >= 1) + 0.05
+    assert skill(bundle, once[40:]) > skill(bundle, measured(500, seed=9, noise=2)) + 0.05
 
     rows.reverse().write_csv("again.csv")
     again = nccs_cli.calibrate("again.csv", bundle=bundle)

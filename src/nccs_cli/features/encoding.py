@@ -40,6 +40,15 @@ class Encoded:
     faults: list[Fault] = field(default_factory=list)
     unseen: dict[str, Unseen] = field(default_factory=dict)
 
+    def count_featureless(self) -> int:
+        """The rows in which all of several features are missing, such as a row of units."""
+        if self.matrix.shape[1] < 2:
+            return 0
+        suspects = np.flatnonzero(np.isnan(self.matrix[:, 0]) & np.isnan(self.matrix[:, -1]))
+        for fault in self.faults:
+            suspects = suspects[~fault.rows[suspects]]
+        return int(np.isnan(self.matrix[suspects]).all(axis=1).sum())
+
 
 def encode(schema: Schema, cells: Cells, molecules: Matrix | None = None) -> Encoded:
     """`molecules` holds the rows' molecular features, if the schema has any."""

@@ -31,6 +31,17 @@ def classifier(null_cost: float) -> Goal:
     return Goal("classifier", loss)
 
 
+def wary_classifier() -> Goal:
+    """Each null counts as ten hits, so the trees look for where hits are all but sure."""
+
+    def loss(examples: Examples, _rng: np.random.Generator) -> Loss:
+        return Loss(
+            "cross_entropy", examples.hit.astype(np.float64), np.where(examples.hit, 1.0, 10.0)
+        )
+
+    return Goal("wary classifier", loss)
+
+
 def smoothed(width: float) -> Goal:
     """Cross-entropy on the soft label sigmoid(d / h), which keeps what 0/1 labels throw away."""
     return Goal(

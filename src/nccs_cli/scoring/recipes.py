@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from nccs_cli.options import Training
+from nccs_cli.options import RARE_HITS, Training
 from nccs_cli.scoring import losses
 from nccs_cli.scoring.boosting import Shape
 from nccs_cli.scoring.examples import Examples
@@ -63,7 +63,7 @@ def train(examples: Examples, training: Training, threads: int) -> Trained:
         return _stacked(examples, training, threads)
     shapes = _Shapes.suited_to(examples)
     if training.score == "auto":
-        learners = _contenders(shapes)
+        learners = _contenders(shapes, examples.hit.mean() < RARE_HITS)
     else:
         goals = {
             "classifier": losses.classifier(training.null_cost),
@@ -76,9 +76,11 @@ def train(examples: Examples, training: Training, threads: int) -> Trained:
     return Trained(Model((found.forest,)), found.settings, found.auroc)
 
 
-def _contenders(shapes: _Shapes) -> list[Learner]:
+def _contenders(shapes: _Shapes, hits_are_rare: bool) -> list[Learner]:
     """The pairs of loss and shape that earn their training time across the benchmarks."""
     deep = [Learner(losses.smoothed(0.2), shape) for shape in (shapes.random, shapes.greedy)]
+    if hits_are_rare:
+        deep.append(Learner(losses.wary_classifier(), shapes.random))
     simple = [
         Learner(losses.regression(on_ranks=True), shapes.shallow),
         Learner(losses.smoothed(0.5), shapes.stumps),

@@ -15,6 +15,7 @@ from nccs_cli.runtime.messages import counted
 from nccs_cli.stats.arrays import Counts
 from nccs_cli.tables.decoding import LONGEST_LINE, TextFile, count_lines
 from nccs_cli.tables.dialect import Dialect, detect
+from nccs_cli.tables.header import warn_of_total
 from nccs_cli.tables.records import Records, tidy
 from nccs_cli.tables.table import Block, Rows, Table
 
@@ -130,6 +131,7 @@ class DelimitedTable(Table):
     def blocks(self, rows: int) -> Iterator[Block]:
         separator, to_skip = self.dialect.separator, self.dialect.lines_before_data
         open_record, line, row = b"", 1 + to_skip, 0
+        last_row: list[str] = []
         for text, offset, share in self.file.lines(rows * self.dialect.bytes_per_row):
             if to_skip:
                 *skipped, rest = text.split(b"\n", to_skip)
@@ -139,7 +141,9 @@ class DelimitedTable(Table):
             self._check_lengths(records, line)
             open_record = records.data[records.size :]
             verbatim = offset is not None and records.data is text
-            if length := int(np.count_nonzero(~records.blank())):
+            filled = np.flatnonzero(~records.blank())
+            if length := len(filled):
+                last_row = records.fields(filled[-1])
                 yield DelimitedBlock(
                     first_row=row,
                     length=length,
@@ -157,6 +161,7 @@ class DelimitedTable(Table):
                 f"{self.name}, line {line:,} has a quote that is never closed.\n"
                 "Close it, or check whether the file was cut short."
             )
+        warn_of_total(self.name, last_row, self.file.messages)
 
     def _check_lengths(self, records: Records, first_line: int) -> None:
         lengths = np.diff(records.ends, prepend=0, append=len(records.data))

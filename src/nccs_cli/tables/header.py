@@ -8,12 +8,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from nccs_cli.errors import NccsError
-from nccs_cli.runtime.messages import Messages, counted, listed
+from nccs_cli.runtime.messages import Messages, counted, listed, quoted
 from nccs_cli.target.region import fold
 
 Row = Sequence[str]
 
 ROWS_TO_SEE = 300
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg):?", re.IGNORECASE)
 _NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
 
 
@@ -47,6 +48,15 @@ class Header:
             )
         if self.titles:
             messages.note(f"{file}: skipped {counted(self.titles, 'line')} above the table.")
+
+
+def warn_of_total(file: str, last_row: Row, messages: Messages) -> None:
+    """A spreadsheet's closing row of sums cannot be told from data for sure, so it stays."""
+    if len(last_row) > 1 and _TOTAL.fullmatch(last_row[0].strip()):
+        messages.warn(
+            f"{file}: the last row starts with {quoted(last_row[0])}, and was read as data. "
+            "If it sums up the others, delete it."
+        )
 
 
 def find_header(rows: Sequence[Row], expected: Collection[str], no_header: bool) -> Header:

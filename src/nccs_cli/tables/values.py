@@ -19,6 +19,7 @@ MISSING_NUMBERS = sorted(
 )
 _MICROSECONDS_PER_DAY = 86_400e6
 _DATE_FORMATS = ["%Y-%m-%d %H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M", "%Y-%m-%d"]
+_PLAIN_CHARACTERS = dict(zip("−–－＋．０１２３４５６７８９", "---+.0123456789", strict=True))
 _CELL = pl.col("cell")
 
 
@@ -88,9 +89,9 @@ def as_labels(column: pl.Series, mark: DecimalMark) -> pl.Series:
 
 
 def _unusual_numbers(text: pl.Series, mark: DecimalMark, booleans: bool) -> Parsed:
-    """Numbers with grouped digits or a typographic minus, and the words for true and false."""
+    """Numbers with grouped digits or typographic characters, and the words for true and false."""
     point, group = (r"\.", ",") if mark == "." else (",", r"\.")
-    cell = _CELL.str.replace_all("[−–]", "-")
+    cell = _CELL.str.replace_many(_PLAIN_CHARACTERS)
     groups = f"[{group}'’ \u00a0\u2009\u202f]"
     is_grouped = cell.str.contains(rf"^[+-]?[1-9]\d{{0,2}}({groups}\d{{3}})+({point}\d*)?$")
     digits = pl.when(is_grouped).then(cell.str.replace_all(groups, "")).otherwise(cell)

@@ -13,7 +13,7 @@ from nccs_cli.errors import NccsError
 from nccs_cli.options import Reading
 from nccs_cli.runtime.messages import Messages, listed, quoted
 from nccs_cli.tables.frames import FrameTable
-from nccs_cli.tables.header import ROWS_TO_SEE, Header, find_header
+from nccs_cli.tables.header import ROWS_TO_SEE, Header, find_header, warn_of_total
 from nccs_cli.target.region import fold
 
 _LARGEST_UNPACKED = 2 * 2**30
@@ -50,6 +50,7 @@ def open_workbook(
         messages.note(f"{name}: read the sheet {quoted(sheet)} (override with --sheet).")
     header.accept(name, expected, messages)
     cells = sheets[sheet].slice(header.first_data)
+    warn_of_total(name, sheets[sheet].tail(1).fill_null("").row(0), messages)
     titles = header.cells + [""] * (cells.width - len(header.cells))
     used = [
         place

@@ -18,7 +18,7 @@ from nccs_cli.bundle.store import Store, check_file_or_store
 from nccs_cli.features.inference import infer_columns
 from nccs_cli.features.molecules import describe_featuriser
 from nccs_cli.features.schema import Schema
-from nccs_cli.options import Reading, Training, TrainingKeywords, split_keywords
+from nccs_cli.options import RARE_HITS, Reading, Training, TrainingKeywords, split_keywords
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import PathLike, Scratch, check_destinations
 from nccs_cli.runtime.messages import Messages
@@ -34,7 +34,6 @@ from nccs_cli.workflows import fit_checks
 from nccs_cli.workflows.labeled import Labeled
 from nccs_cli.workflows.lesson import Lesson, read_lesson, target_of
 
-_RARE_HITS = 0.1
 _MOST_WATCHED = 100
 
 
@@ -151,7 +150,7 @@ def _split(labeled: Labeled, training: Training) -> _Split:
     trains = labeled.roles.score_column is None
     held_out = draw_share(groups, training.holdout if trains else 1, rng)
     calibrating = held_out & one_per_group(groups, rng)
-    are_rare = trains and hit.sum() < _RARE_HITS * len(hit)
+    are_rare = trains and hit.sum() < RARE_HITS * len(hit)
     if are_rare if training.reuse_hits is None else training.reuse_hits:
         held_out &= ~np.isin(groups, groups[calibrating & hit])
     return _Split(groups, ~held_out, calibrating)

@@ -174,8 +174,7 @@ def _scan(
         )
 
     scan = run(scanner)
-    _report_rejects(scan, request, messages)
-    report_unseen(scan.unseen, "candidate", messages)
+    _report_bad_rows(scan, request, messages)
     if request.shift == "estimate" and scan.candidates:
         ratio, known = weights.estimate_weights(
             bundle, scan.sample, request.seed, threads, messages
@@ -223,7 +222,7 @@ def _check_model(bundle: Bundle, request: Request) -> None:
         weights.check_estimable(bundle)
 
 
-def _report_rejects(scan: Scan, request: Request, messages: Messages) -> None:
+def _report_bad_rows(scan: Scan, request: Request, messages: Messages) -> None:
     if scan.rejected and not scan.candidates:
         raise NccsError(
             f"every one of the {counted(scan.rejected, 'candidate row')} was rejected.\n"
@@ -234,3 +233,8 @@ def _report_rejects(scan: Scan, request: Request, messages: Messages) -> None:
         messages.warn(
             f"rejected {counted(scan.rejected, 'candidate row')}{hint}. First: {scan.first_reject}"
         )
+    if scan.featureless:
+        messages.warn(
+            f"scored {counted(scan.featureless, 'candidate')} with every feature missing."
+        )
+    report_unseen(scan.unseen, "candidate", messages)

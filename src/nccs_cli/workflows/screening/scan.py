@@ -32,6 +32,7 @@ class PieceScan:
     histogram: Counts
     rejected: int
     first_reject: str | None
+    featureless: int
     unseen: dict[str, Unseen]
     sample: Sample
 
@@ -81,6 +82,7 @@ class Scanner:
             histogram=self.reference.histogram(shard["rank"].drop_nulls().to_numpy()),
             rejected=len(cells) - int(usable.sum()),
             first_reject=first_reject,
+            featureless=encoded.count_featureless(),
             unseen=encoded.unseen,
             sample=Sample.draw(
                 self.seed, piece.position, offsets, usable, scores, encoded.matrix, watched
@@ -129,6 +131,7 @@ class Scan:
     sample: Sample
     rejected: int = 0
     first_reject: str | None = None
+    featureless: int = 0
     unseen: dict[str, Unseen] = field(default_factory=dict)
     positions: list[int] = field(default_factory=lambda: [0])
     scored_before: list[int] = field(default_factory=lambda: [0])
@@ -154,6 +157,7 @@ class Scan:
     def _add(self, piece: PieceScan) -> None:
         self.histogram += piece.histogram
         self.rejected += piece.rejected
+        self.featureless += piece.featureless
         self.first_reject = self.first_reject or piece.first_reject
         self.positions.append(piece.position + piece.length)
         self.scored_before.append(self.candidates + int(piece.histogram.sum()))
