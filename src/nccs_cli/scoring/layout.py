@@ -24,11 +24,15 @@ from nccs_cli.stats.arrays import Counts, Floats, Mask
 Singles = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
 
+MOST_LEAVES = 32
+TREES_PER_GROUP = 4
+
 # Bits of LightGBM's `decision_type`, and the magnitude up to which it reads a value as zero.
 _CATEGORICAL, _DEFAULT_LEFT, _MISSING = 1, 2, 12
 _ZERO_IS_MISSING, _NAN_IS_MISSING = 4, 8
 _ZERO = np.float32(1e-35)
 _RANKS_PER_LANE = 254
+_READ_AHEAD = 32  # the kernel loads a whole table of edges, even at the end of the array
 
 
 class Layout(NamedTuple):
@@ -36,14 +40,14 @@ class Layout(NamedTuple):
 
     features: Counts
     edge_starts: Counts
-    edges: Singles  # for each feature 2ⁿ − 1 edges; its cell 2ⁿ is for NaN
+    edges: Singles  # for each feature 2ⁿ − 1 edges by level of search; its cell 2ⁿ is for NaN
     lane_starts: Counts
     byte_starts: Counts
     lane_bytes: Bytes
     node_starts: Counts
     node_lanes: NDArray[np.uint32]
     node_tests: Bytes  # per node: mask, cut, the leaf that it splits, and the new leaf
-    leaf_values: Floats
+    leaf_values: Floats  # one row per tree
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,16 @@ class _Lane(NamedTuple):
 
 
 def lay_out(forest: Forest) -> Layout:
-    """The layout of a forest whose trees have at most 256 leaves."""
-    node_starts = _starts(forest.column("num_leaves").astype(np.int64) - 1)
+    """The trees are made up to whole groups with empty ones, which add nothing."""
+    leaves = forest.column("num_leaves").astype(np.int64)
+    if leaves.max() > MOST_LEAVES:
+        raise ValueError(f"the kernel takes trees of at most {MOST_LEAVES} leaves")
+    spare = -len(leaves) % TREES_PER_GROUP
+    leaf_values = np.zeros((len(leaves) + spare, MOST_LEAVES))
+    leaf_values[: len(leaves)][np.arange(MOST_LEAVES) < leaves[:, None]] = forest.column(
+        "leaf_value"
+    )
+    node_starts = _starts(np.append(leaves - 1, [0] * spare).astype(np.int64))
     nodes = _nodes(forest, node_starts)
     split_features = forest.column("split_feature").astype(np.int64)
     features = np.unique(split_features)
@@ -87,14 +99,14 @@ def lay_out(forest: Forest) -> Layout:
     return Layout(
         features,
         _starts([len(own) for own in edges]),
-        np.concatenate([np.empty(0, np.float32), *edges]),
+        np.concatenate([*map(_by_level, edges), np.zeros(_READ_AHEAD, np.float32)]),
         np.array(lane_starts),
         _starts([len(lane) for lane in lanes]),
         np.concatenate([np.empty(0, np.uint8), *lanes]),
         node_starts,
         node_lanes,
         tests,
-        forest.column("leaf_value"),
+        leaf_values,
     )
 
 
@@ -136,6 +148,12 @@ def _edges(nodes: _Nodes, own: Counts) -> Singles:
     edges = np.unique(np.where(rounded > exact, np.nextafter(rounded, -np.float32("inf")), rounded))
     padding = 2 ** len(edges).bit_length() - 1 - len(edges)
     return np.append(edges, np.full(padding, np.inf, dtype=np.float32))
+
+
+def _by_level(edges: Singles) -> Singles:
+    """In the order that a binary search meets them: the median, the quartiles, and so on."""
+    places = np.arange(1, len(edges) + 1)
+    return edges[np.argsort(-(places & -places), kind="stable")]
 
 
 def _lanes(nodes: _Nodes, own: Counts, values: Floats) -> Iterator[_Lane]:
