@@ -41,6 +41,15 @@ def test_by_default_the_picks_come_best_first_even_when_sorted_on_disk(model, mo
     assert nccs_cli.select(LIBRARY, bundle=model, batch_size=200).rows.equals(expected)
 
 
+@pytest.mark.parametrize("method", ["bh", "storey"])
+def test_picks_are_complete_when_their_own_batch_would_not_have_picked_them(model, method):
+    rich = LIBRARY.filter(pl.col("a") + pl.col("b") > 1.5)
+    uneven = pl.concat([rich, rich, rich, LIBRARY[:1500]])
+    everything = nccs_cli.select(uneven, bundle=model, method=method, all_rows=True).rows
+    picks = nccs_cli.select(uneven, bundle=model, method=method, batch_size=100).rows
+    assert picks.sort("source_row").equals(everything.filter("selected"))
+
+
 def test_the_whole_pipeline_keeps_to_q():
     found = []
     for seed in range(12):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -13,6 +14,8 @@ import typer
 from nccs_cli.cli import calibrate, evaluate, fit, inspect, select, simulate
 from nccs_cli.errors import NccsError
 from nccs_cli.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     name="nccs",
@@ -78,7 +81,11 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), _unwind)
-    sys.exit(run())
+    # A short run is mostly imports, whose many objects the collector would visit again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = run()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _unwind(number: int, _frame: FrameType | None) -> None:

@@ -56,7 +56,9 @@ class DelimitedBlock(Block):
             # Some cell is not a plain number, so all are left as text for a closer look.
             return Rows(self._parse(text, columns, ()), offsets)
 
-    def take(self, columns: Sequence[str], offsets: Counts) -> pl.DataFrame:
+    def take(
+        self, columns: Sequence[str], offsets: Counts, parsed: Rows | None = None
+    ) -> pl.DataFrame:
         return self._parse(self._text(offsets, check=False), columns, ())
 
     def may_hold_decimal_marks(self) -> bool:

@@ -31,10 +31,13 @@ class _TypedBlock(Block):
             frame = frame[offsets]
         return Rows(frame, offsets)
 
-    def take(self, columns: Sequence[str], offsets: Counts) -> pl.DataFrame:
-        frame = self._load(columns)
-        if len(offsets) == self.length:
-            return frame
+    def take(
+        self, columns: Sequence[str], offsets: Counts, parsed: Rows | None = None
+    ) -> pl.DataFrame:
+        known = parsed.frame.to_dict() if parsed and len(parsed.offsets) == self.length else {}
+        if unread := [name for name in columns if name not in known]:
+            known |= self._load(unread).to_dict()
+        frame = pl.DataFrame([known[name] for name in columns])
         wanted = np.zeros(self.length, dtype=bool)
         wanted[offsets] = True
         return frame.filter(wanted)

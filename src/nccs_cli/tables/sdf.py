@@ -38,7 +38,9 @@ class SdfBlock(Block):
         offsets = np.arange(self.length)
         return Rows(self.take(columns, offsets), offsets)
 
-    def take(self, columns: Sequence[str], offsets: Counts) -> pl.DataFrame:
+    def take(
+        self, columns: Sequence[str], offsets: Counts, parsed: Rows | None = None
+    ) -> pl.DataFrame:
         rows = [_cells(self.records[offset], STRUCTURE in columns) for offset in offsets]
         return pl.DataFrame(
             [pl.Series(c, [row.get(c) for row in rows], pl.String) for c in columns]

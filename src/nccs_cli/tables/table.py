@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
 import polars as pl
 
 from nccs_cli.stats.arrays import Counts
@@ -35,12 +34,14 @@ class Block(ABC):
     def read(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Rows:
         """Every row that is not empty. `numeric` columns may come back already as numbers."""
 
-    def take(self, columns: Sequence[str], offsets: Counts) -> pl.DataFrame:
-        """The rows at these ascending offsets, as they were saved."""
-        rows = self.read(columns)
-        if len(offsets) == len(rows.offsets):
-            return rows.frame
-        return rows.frame[np.searchsorted(rows.offsets, offsets)]
+    @abstractmethod
+    def take(
+        self, columns: Sequence[str], offsets: Counts, parsed: Rows | None = None
+    ) -> pl.DataFrame:
+        """The rows at these ascending offsets, as they were saved.
+
+        `parsed` is what `read` gave, in case the block can save work by using it.
+        """
 
     def may_hold_decimal_marks(self) -> bool:
         """False if a glance shows that no cell holds a point or a comma."""

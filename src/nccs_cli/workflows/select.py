@@ -39,6 +39,7 @@ from nccs_cli.workflows.screening.request import Request
 from nccs_cli.workflows.screening.runners import Runner, open_runner
 from nccs_cli.workflows.screening.scan import Scan, Scanner
 from nccs_cli.workflows.screening.shards import Shards
+from nccs_cli.workflows.screening.shortlist import Shortlist
 from nccs_cli.workflows.screening.summary import Findings, advise_on_method, summarise
 
 
@@ -140,7 +141,19 @@ def _screen(
     columns = output_columns(candidates, request)
     advise_on_method(request, bundle.calibration.reference, messages)
     shards = Shards(scratch.folder)
-    scan, row_weights = _scan(request, bundle, candidates, shards, runner, threads, messages)
+    scanner = Scanner(
+        manifest=bundle.manifest,
+        model=bundle.model,
+        reference=bundle.calibration.reference,
+        shards=shards,
+        seed=request.seed,
+        processes=1 if runner.is_remote else threads,
+        shortlist=None
+        if request.all_rows
+        else Shortlist(columns, shards, request.method, request.q),
+        weight_column=request.training.weight_column,
+    )
+    scan, row_weights = _scan(request, bundle, candidates, scanner, runner, threads, messages)
     drift = check_drift(bundle, scan.sample, row_weights, request.method, messages)
     decided = _decide(request, bundle, scan, shards, row_weights)
     findings = Findings(request, bundle, sources, scan, decided, drift, row_weights)
@@ -156,22 +169,18 @@ def _scan(
     request: Request,
     bundle: Bundle,
     candidates: Candidates,
-    shards: Shards,
+    scanner: Scanner,
     runner: Runner,
     threads: int,
     messages: Messages,
 ) -> tuple[Scan, Floats | None]:
     """Score every candidate. Also gives the weights of the calibration rows, if there are any."""
-    manifest, reference = bundle.manifest, bundle.calibration.reference
-    column = request.training.weight_column
+    column = scanner.weight_column
     known = weights.known_weights(bundle, column) if column else None
-    processes = 1 if runner.is_remote else threads
-    scanner = Scanner(manifest, bundle.model, reference, shards, request.seed, processes, column)
 
     def run(scanner: Scanner) -> Scan:
-        return Scan.gather(
-            runner.map(scanner, candidates.pieces()), reference, len(manifest.watched)
-        )
+        pieces = runner.map(scanner, candidates.pieces())
+        return Scan.gather(pieces, scanner.reference, len(bundle.manifest.watched))
 
     scan = run(scanner)
     _report_bad_rows(scan, request, messages)

@@ -132,7 +132,10 @@ def _scored_rows(scan: Scan, shards: Shards) -> pl.DataFrame:
     pieces = (
         shards.read(piece)
         .drop_nulls("score")
-        .select(pl.exclude("offset", "reason"), position=pl.col("offset") + scan.positions[piece])
+        .select(
+            pl.exclude("offset", "reason", "kept"),
+            position=pl.col("offset") + scan.positions[piece],
+        )
         for piece in range(scan.pieces)
     )
     return pl.concat(pieces, rechunk=True)

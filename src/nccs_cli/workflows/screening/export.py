@@ -16,6 +16,7 @@ from nccs_cli.workflows.screening.decision import Decision
 from nccs_cli.workflows.screening.output_columns import OutputColumns
 from nccs_cli.workflows.screening.scan import Scan
 from nccs_cli.workflows.screening.shards import Shards
+from nccs_cli.workflows.screening.shortlist import recall
 
 SCORE = "membership_score"
 Wanted = Literal["selected", "all", "rejected"]
@@ -54,8 +55,14 @@ class Exporter:
     def __call__(self, job: Job) -> Exported:
         piece, shard = job.piece, self.shards.read(job.piece.number)
         ours = self._our_columns(shard, job.verdicts)
-        rows = self.columns.fill(piece, ours) if ours.height else self.columns.schema.to_frame()
-        defused = 0
+        rows, defused = self.columns.schema.to_frame(), 0
+        if ours.height:
+            offsets = ours["offset"].to_numpy()
+            carried = (
+                recall(self.shards, piece, shard, offsets) if self.wanted == "selected" else None
+            )
+            carried = self.columns.carry(piece, offsets) if carried is None else carried
+            rows = self.columns.complete(piece, carried, ours)
         if self.defuses:
             # A cell that was read as a number is no formula, and looking at each costs time.
             numbers = {piece.file.names[name] for name in self.numeric if "reason" not in shard}

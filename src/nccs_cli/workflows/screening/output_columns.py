@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from nccs_cli.stats.arrays import Counts
 from nccs_cli.tables.names import Columns
-from nccs_cli.tables.table import Table
+from nccs_cli.tables.table import Rows, Table
 from nccs_cli.tables.writing import converted, text_dtype
 from nccs_cli.target.region import fold
 from nccs_cli.workflows.screening.candidates import Piece
@@ -47,16 +48,21 @@ class OutputColumns:
     def schema(self) -> pl.Schema:
         return pl.Schema(self.carried | self.added)
 
-    def fill(self, piece: Piece, ours: pl.DataFrame) -> pl.DataFrame:
-        """The rows of a piece that `ours` has an `offset` for."""
-        origins, offsets = self.origins[piece.file.number], ours["offset"].to_numpy()
-        theirs = piece.block.take(list(origins.values()), offsets) if origins else pl.DataFrame()
-        carried = [
+    def carry(self, piece: Piece, offsets: Counts, parsed: Rows | None = None) -> pl.DataFrame:
+        """The input's part of some rows of a piece."""
+        origins = self.origins[piece.file.number]
+        theirs = (
+            piece.block.take(list(origins.values()), offsets, parsed) if origins else pl.DataFrame()
+        )
+        return pl.DataFrame(
             converted(theirs.get_column(origins[name]), dtype).alias(name)
             if name in origins
             else pl.repeat(None, len(offsets), dtype=dtype, eager=True).alias(name)
             for name, dtype in self.carried.items()
-        ]
+        )
+
+    def complete(self, piece: Piece, carried: pl.DataFrame, ours: pl.DataFrame) -> pl.DataFrame:
+        """Whole rows of the output. `ours` has the `offset` of each."""
         ours = ours.with_columns(
             source_file=pl.lit(piece.file.name),
             source_row=pl.col("offset") + piece.block.first_row + 1,

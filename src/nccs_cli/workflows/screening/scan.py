@@ -17,9 +17,11 @@ from nccs_cli.scoring.model import Model
 from nccs_cli.stats.arrays import Counts, Floats
 from nccs_cli.stats.pvalues import Reference
 from nccs_cli.tables.cells import Cells, Part
+from nccs_cli.tables.table import Rows
 from nccs_cli.workflows.screening.candidates import Piece
 from nccs_cli.workflows.screening.sample import Sample
 from nccs_cli.workflows.screening.shards import Shards
+from nccs_cli.workflows.screening.shortlist import Shortlist
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,13 @@ class Scanner:
     shards: Shards
     seed: int
     processes: int
-    weight_column: str | None = None
+    shortlist: Shortlist | None
+    weight_column: str | None
     density: DensityRatio | None = None
 
     def __call__(self, piece: Piece) -> PieceScan:
-        cells, offsets = self._read(piece)
+        cells, parsed = self._read(piece)
+        offsets = parsed.offsets
         encoded = self._encode(cells)
         kernel = self.model is not None and self.model.repays_kernel(piece.expected_rows)
         if self.model:
@@ -74,12 +78,15 @@ class Scanner:
             shard = shard.with_columns(pl.when(why.is_null()).then(pl.col("score", "rank")), why)
             first = int(usable.argmin())
             first_reject = f"{cells.locate(first)}: {why[first]}"
+        histogram = self.reference.histogram(shard["rank"].drop_nulls().to_numpy())
+        if self.shortlist:
+            shard = self.shortlist.keep(piece, parsed, shard, histogram, self.reference)
         self.shards.write(piece.number, shard)
         return PieceScan(
             position=piece.position,
             length=piece.block.length,
             share_done=piece.share_done,
-            histogram=self.reference.histogram(shard["rank"].drop_nulls().to_numpy()),
+            histogram=histogram,
             rejected=len(cells) - int(usable.sum()),
             first_reject=first_reject,
             featureless=encoded.count_featureless(),
@@ -89,13 +96,13 @@ class Scanner:
             ),
         )
 
-    def _read(self, piece: Piece) -> tuple[Cells, Counts]:
+    def _read(self, piece: Piece) -> tuple[Cells, Rows]:
         file, roles = piece.file, self.manifest.roles
         numeric = [*self.manifest.features.numeric, *filter(None, [roles.score_column])]
         plain = [file.names[name] for name in numeric] if file.mark == "." else []
         rows = piece.block.read(list(dict.fromkeys(file.names.values())), plain)
         part = Part.of(file.name, rows, piece.block.first_row, file.names, file.mark)
-        return Cells([part]), rows.offsets
+        return Cells([part]), rows
 
     def _encode(self, cells: Cells) -> Encoded:
         schema = self.manifest.features
