@@ -76,7 +76,7 @@ class Reading:
             raise UsageError('--decimal takes "." or ",".')
         if self.encoding is not None:
             try:
-                "".encode(codecs.lookup(self.encoding).name)
+                b"text".decode(codecs.lookup(self.encoding).name, errors="replace")
             except (LookupError, ValueError):
                 raise UsageError(
                     f'--encoding "{self.encoding}" is unknown. Try utf-8, utf-16 or cp1252.'

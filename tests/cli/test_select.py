@@ -87,6 +87,12 @@ def test_ids_come_out_as_typed_and_our_names_are_kept_free(select):
     assert select("c.csv", "--keep", "I*", "--keep", "c").text.columns == ["id", "c", *OURS]
 
 
+def test_thousands_of_extra_columns_are_carried_through(select, candidates):
+    wide = candidates[:9].with_columns(pl.lit(n).alias(f"n{n}") for n in range(1200))
+    wide.write_csv("c.csv")
+    assert select("c.csv", "--all").rows[wide.columns].rows() == wide.rows()
+
+
 def test_several_inputs_make_one_table(select, candidates):
     candidates[:120].write_parquet("p1.parquet")
     candidates[120:].rename({"id": "ID"}).with_columns(note=1).write_csv("p2.csv")

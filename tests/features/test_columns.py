@@ -70,6 +70,13 @@ def test_indexes_running_numbers_and_distinct_text_are_features_only_if_asked_fo
     assert list(kinds(fit("l.csv", feature=["N", "?"], drop="c"))) == ["a", "b", "n"]
 
 
+def test_dotted_dates_are_text_and_a_numpy_header_matches_by_name():
+    days = [f"{n % 28 + 1:02}.{n // 28 + 1:02}.2024" for n in range(240)]
+    bundle = fit(ROWS.drop("id").with_columns(day=pl.Series(days)).rename({"a": "# a"}))
+    assert list(kinds(bundle)) == ["# a", "b", "c"]
+    assert scores(ROWS, bundle) == scores(ROWS.rename({"a": "# a"}), bundle)
+
+
 def test_stored_levels_are_used_and_unseen_ones_count_as_missing():
     colour = np.random.default_rng(0).choice(["red", "green", "blue"], 240)
     bundle = fit(pl.DataFrame({"colour": colour, "y": (colour == "red") * 2 + ROWS["c"] / 9}))

@@ -65,6 +65,18 @@ def test_typed_decimal_commas_do_not_change_a_workbooks_real_numbers():
     assert read(path, ["x"], ["x"])[1] == {"x": [1.234, 2.5]}
 
 
+def test_hidden_sheets_are_passed_over_and_error_cells_pointed_out():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        hidden, shown = book.add_worksheet(), book.add_worksheet()
+        hidden.write_column(0, 0, ["x", 1])
+        shown.write_column(0, 0, ["x", 2])
+        shown.write_formula(2, 0, "=1/0", None, "#DIV/0!")
+        shown.activate()
+        hidden.hide()
+    _, values, said = read("book.xlsx", ["x"], ["x"])
+    assert (values, "1 error cell, such as #DIV/0!" in said) == ({"x": [2]}, True)
+
+
 def test_a_workbooks_dates_read_as_iso_text():
     pl.DataFrame({"day": [datetime.date(2024, 1, 31)], "ok": [True]}).write_excel("book.xlsx")
     assert read("book.xlsx", ["day"])[0].row(0) == ("2024-01-31", "true")
@@ -85,7 +97,10 @@ def test_a_parquet_folder_brings_its_partition_columns():
         Path(f"set/site={site.replace(' ', '%20')}").mkdir(parents=True)
         rows.drop("site").write_parquet(f"set/site={site.replace(' ', '%20')}/0.parquet")
     Path("set/_SUCCESS").touch()
-    assert read("set")[0].rows() == [(1.0, "a b")]
+    assert read("set")[0].rows() == read("set/*/*.parquet")[0].rows() == [(1.0, "a b")]
+    assert read("set/site=c/0.parquet")[0].columns == ["x"]
+    Path("set/more.csv").touch()
+    assert 'not "set/more.csv"' in read("set")[2]
 
 
 def test_files_come_once_each_and_in_natural_order():

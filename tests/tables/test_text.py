@@ -44,6 +44,8 @@ def saved(content, name="t.csv"):
         ("Plate 7, run 2, by hand\n# x in mm\n\n" + CLEAN, "skipped 2 lines"),
         ("Results,,\n,,\nname,x,\nµ-a,1.5,\n,,\n\n  \nb,-2,\n,,\n", "skipped 1 line"),
         ("name,x\nµ-a,1.5,\nb,-2,\n", ""),
+        ('# plate,"A\n' + CLEAN, "skipped 1 line"),
+        ("Readout,x\n" + CLEAN, "skipped 1 line"),
         (gzip.compress(CLEAN.encode("utf-16")), ""),
         (zstd.compress(CLEAN.encode()), ""),
     ],
@@ -106,6 +108,18 @@ def test_an_ambiguous_mark_is_an_error_that_the_option_settles(filler):
 def test_a_broken_file_gets_the_place_and_the_cause(content, message, rows):
     with pytest.raises(NccsError, match=message):
         read(saved(content), ["x"], rows=rows)
+
+
+def test_one_stray_cell_does_not_multiply_a_column_by_a_thousand():
+    with pytest.raises(NccsError, match="--decimal"):
+        read(saved("x,z\n" + "6.523,1\n" * 99 + '"7,5",1\n'), ["x"], ["x"])
+    assert '"1,523": read as thousands' in read(saved("x;v\n1,523;1.2\n"), ["x"], ["x"])[2]
+
+
+def test_line_breaks_in_cells_are_kept_but_ditto_marks_are_pointed_out():
+    frame, _, said = read(saved('x,n\r1,"a\nb\nc"\r2,"d\ne"\r'), ["x"])
+    assert (frame.rows(), said) == ([("1", "a\nb\nc"), ("2", "d\ne")], "")
+    assert "line 2: a quote joins 2 lines" in read(saved('x\tn\n1\t"\n2\t"\n3\tb\n'), ["x"])[2]
 
 
 def test_overrides_beat_detection():

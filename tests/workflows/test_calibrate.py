@@ -86,13 +86,57 @@ def test_new_rows_that_look_like_old_ones_by_chance_are_kept_if_they_have_ids(ca
         return measured(400, seed).with_columns(pl.col("a", "b", "c").sign(), y=pl.col("y") >= 1)
 
     assert len(nccs_cli.calibrate(coarse(1), bundle=fit(coarse(0), id="id")).calibration) == 400
-    nccs_cli.calibrate(coarse(1)[:200].vstack(coarse(2)[:80]), bundle=fit(coarse(0)))
-    assert "--id COLUMN" in caplog.text
+    assert not caplog.text
+    assert len(nccs_cli.calibrate(coarse(1)[:200], bundle=fit(coarse(0))).calibration) == 200
+    assert "Fit with --id COLUMN" in caplog.text
+
+
+@pytest.mark.parametrize("options", [{}, {"id": "id"}])
+def test_appending_keeps_fresh_rows_that_tie_at_a_saturated_score(options):
+    def batch(seed):
+        return measured(200, seed).with_columns(s=pl.col("a").clip(None, 1), y=pl.col("y") >= 1)
+
+    bundle = fit(batch(0), score_column="s", **options)
+    for seed in range(1, 6):
+        bundle = nccs_cli.calibrate(batch(seed), bundle=bundle, append=True)
+    assert (bundle.calibration.reference.scores == 1).sum() == sum(
+        (batch(seed)["s"] == 1).sum() for seed in range(6)
+    )
+    again = nccs_cli.calibrate(batch(3), bundle=bundle, append=True)
+    assert last_run(again)["already_calibrating"] >= 195
+
+
+@pytest.mark.parametrize("append", [False, True])
+@pytest.mark.parametrize("holdout", [0, 0.4])
+def test_a_file_saved_with_fewer_digits_is_recognised_without_ids(append, holdout):
+    rows = measured(300).with_columns(pl.col("a", "b", "c", "y") / 3 * 2.9)
+    bundle = fit(rows, holdout=holdout)
+    resaved = pl.concat([rows.with_columns(pl.col(pl.Float64).round(6)), FRESH])
+    found = last_run(nccs_cli.calibrate(resaved, bundle=bundle, append=append))
+    assert 0.98 <= found["trained_on"] / bundle.trained.height <= 1
+
+
+def test_overlapping_snapshots_count_once_with_ids_and_get_a_warning_without(model, plain, caplog):
+    old, grown = measured(1500), pl.concat([measured(1500), FRESH])
+    assert len(nccs_cli.calibrate([old, grown, FRESH], bundle=model).calibration) == 450 + 150
+    nccs_cli.calibrate([measured(300), measured(300)], bundle=plain)
+    assert "If the files overlap" in caplog.text
+
+
+def test_training_rows_edited_beyond_recognition_are_suspected_by_their_scores(monkeypatch, caplog):
+    monkeypatch.setattr("nccs_cli.scoring.search._CHECKPOINTS", (400,))
+    monkeypatch.setattr("nccs_cli.scoring.recipes._WIDE", 0)
+    rows = measured(400, noise=2)
+    bundle = fit(rows, holdout=0)
+    nccs_cli.calibrate(measured(400, seed=1, noise=2), bundle=bundle)
+    assert not caplog.text
+    nccs_cli.calibrate(rows.with_columns(pl.col("a", "b", "c") * 1.01), bundle=bundle)
+    assert "does much better" in caplog.text
 
 
 def test_nulls_that_score_suspiciously_low_are_pointed_out(plain, caplog):
     nccs_cli.calibrate(FRESH.with_columns(pl.col("a", "b") - 2), bundle=plain)
-    assert "score much lower" in caplog.text
+    assert "does much better" in caplog.text
 
 
 def test_holdout_0_needs_fresh_rows_before_it_can_select():

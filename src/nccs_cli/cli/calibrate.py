@@ -8,7 +8,7 @@ from nccs_cli.cli.options import option, reading_options, with_options
 
 @with_options(reading_options)
 def calibrate(
-    labeled: Annotated[list[str] | None, shared.tables("[LABELED]...", "New measured rows")] = None,
+    labeled: Annotated[list[str] | None, shared.tables("LABELED", "New measured rows")] = None,
     target: shared.Targets = None,
     response: shared.Response = None,
     append: Annotated[

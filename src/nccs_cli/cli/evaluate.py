@@ -9,7 +9,7 @@ from nccs_cli.options import BACKTEST_LEVELS
 
 @with_options(training_options, reading_options)
 def evaluate(
-    labeled: Annotated[list[str], shared.tables("LABELED...", "Measured rows")],
+    labeled: Annotated[list[str], shared.tables("LABELED", "Measured rows")],
     response: shared.Response = None,
     target: shared.Targets = None,
     q: Annotated[

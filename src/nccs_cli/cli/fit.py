@@ -8,7 +8,7 @@ from nccs_cli.cli.options import option, reading_options, training_options, with
 
 @with_options(training_options, reading_options)
 def fit(
-    labeled: Annotated[list[str], shared.tables("LABELED...", "Measured rows")],
+    labeled: Annotated[list[str], shared.tables("LABELED", "Measured rows")],
     response: shared.Response = None,
     target: shared.Targets = None,
     seed: shared.Seed = 0,

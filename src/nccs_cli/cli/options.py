@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 import typer
 
@@ -64,7 +64,9 @@ def training_options(
     holdout: Annotated[
         float, option(TRAINING, "The share of rows that calibrates.", "SHARE")
     ] = Training.holdout,
-    score: Annotated[Recipe, option(TRAINING, "How the score is learned.")] = Training.score,
+    score: Annotated[
+        Recipe, option(TRAINING, f"One of {', '.join(get_args(Recipe))}.", "RECIPE")
+    ] = Training.score,
     null_cost: Annotated[
         float, option(TRAINING, "The weight of nulls in the classifier's loss.", "COST")
     ] = Training.null_cost,

@@ -14,7 +14,9 @@ _SHIFT = "Shift and drift"
 
 
 def selection_options(
-    method: Annotated[Method, option(None, "The selection rule.")] = "bh",
+    method: Annotated[
+        Method, option(None, "bh, storey, pooled, by or fdp-threshold.", "RULE")
+    ] = "bh",
     randomize: Annotated[
         bool, option(None, "Break ties at random, for exact p-values.", None, "--randomize")
     ] = False,
@@ -51,7 +53,7 @@ def selection_options(
 
 @shared.with_options(selection_options, training_options, reading_options)
 def select(
-    candidates: Annotated[list[str], shared.tables("CANDIDATES...", "Untested rows")],
+    candidates: Annotated[list[str], shared.tables("CANDIDATES", "Untested rows")],
     target: shared.Targets = None,
     response: shared.Response = None,
     q: Annotated[float, option(None, "The false discovery rate to keep to.", "SHARE", "--q")] = 0.1,

@@ -13,7 +13,9 @@ from nccs_cli.stats.arrays import Floats
 from nccs_cli.tables.cells import Cells
 from nccs_cli.tables.values import MISSING_NUMBERS
 
-_LOOKS_NUMERIC = r"^[<>≤≥~=]*\s*[+\-−–]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][+\-−]?\d+)?\s*%?$"
+_LOOKS_NUMERIC = (
+    r"^[<>≤≥~=]*\s*[+\-−–]?(\d+([.,' \u00a0\u202f]\d{3})*([.,]\d*)?|[.,]\d+)([eE][+\-−]?\d+)?\s*%?$"
+)
 _INDEX_NAME = re.compile(r"Unnamed: \d+|__index_level_\d+__|\.\.\.\d+")
 _ID_NAME = re.compile(r"(.*[ _.\-])?(id|index|idx|no\.?)|.*(?-i:[a-z]I[dD])|[cs]id", re.IGNORECASE)
 _NEARLY_ALL = 0.8
@@ -43,8 +45,8 @@ def infer_columns(
 
 def _kind(cells: Cells, name: str) -> Kind:
     """Mostly numbers make a numeric column, in which any other text is then an error."""
-    if all(dtype.is_float() for dtype in cells.dtypes(name)):
-        values = cells.numbers(name).values
+    values, stray = cells.numbers(name)
+    if not stray.any():
         return "boolean" if np.isin(values[~np.isnan(values)], (0, 1)).all() else "number"
     text = cells.text(name).str.to_lowercase().drop_nulls()
     text = text.filter(~text.is_in(MISSING_NUMBERS))

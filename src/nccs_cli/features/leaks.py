@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from nccs_cli.features.schema import Schema
 from nccs_cli.stats.arrays import Counts, Floats, Mask, Matrix
 from nccs_cli.stats.metrics import auroc, mid_ranks
+
+_Test = Callable[[Any, Any], bool]
 
 _ALL_BUT = 0.98
 _FEWEST_ROWS = 20
@@ -21,26 +25,27 @@ def leaking_columns(
     """The columns that alone determine a response, or whether a row is a hit."""
     found = []
     for place, column in enumerate(schema.columns):
-        values = matrix[:, place].astype(np.float64)
-        if _leaks(values, responses, hit, ordered=column.kind != "category"):
+        values, ordered = matrix[:, place].astype(np.float64), column.kind != "category"
+        if _leaks(values, hit, _separates, _sorts_hits, ordered=ordered) or any(
+            _leaks(values, response, _moves_with, _slices, ordered=ordered)
+            for response in responses
+        ):
             found.append(column.name)
     return found
 
 
-def _leaks(values: Floats, responses: list[Floats], hit: Mask, *, ordered: bool) -> bool:
-    known = ~np.isnan(values)
-    values, hit = values[known], hit[known]
+def _leaks(
+    values: Floats, outcome: Floats | Mask, as_numbers: _Test, as_classes: _Test, *, ordered: bool
+) -> bool:
+    known = ~np.isnan(values) & ~np.isnan(outcome)
+    values, outcome = values[known], outcome[known]
     levels, classes = np.unique(values, return_inverse=True)
-    if len(values) < _FEWEST_ROWS or len(levels) < 2:
+    if len(values) < _FEWEST_ROWS or len(levels) < 2 or outcome.min() == outcome.max():
         return False
-    numbers = [
-        r[known] for r in responses if not np.isnan(r[known]).any() and len(set(r[known])) > 1
-    ]
-    if ordered and (_separates(values, hit) or any(_moves_with(values, r) for r in numbers)):
-        return True
-    if len(levels) * _ROWS_PER_CLASS > len(values):
-        return False
-    return _sorts_hits(classes, hit) or any(_slices(classes, r) for r in numbers)
+    has_classes = len(levels) * _ROWS_PER_CLASS <= len(values)
+    return (ordered and as_numbers(values, outcome)) or (
+        has_classes and as_classes(classes, outcome)
+    )
 
 
 def _separates(values: Floats, hit: Mask) -> bool:

@@ -86,7 +86,9 @@ def _axes(across: str, up: str) -> Axes:
 
 
 def _uri(axes: Axes) -> str:
-    axes.legend(frameon=False, fontsize="small")
+    axes.legend(
+        frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1)
+    )
     drawn = StringIO()
     # A fixed salt and no date make the same result give the same bytes.
     with mpl.rc_context({"svg.hashsalt": "nccs"}):

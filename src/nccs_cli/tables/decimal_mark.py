@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -14,75 +15,83 @@ from nccs_cli.tables.values import DecimalMark
 
 # Fixed, so that the answer does not depend on --batch-size.
 _CELLS_PER_LOOK = 50_000
+# One stray cell must not multiply a whole column by a thousand.
+_MOST_CELLS_PER_WITNESS = 20
 _SIGN = r"^\s*[<>≤≥~=]*\s*[+\-−–]?"
 
 
 @dataclass(frozen=True)
 class _Evidence:
-    """How many cells can only be read with one mark, and the first that fits either reading."""
+    """For each mark: the cells that need it as the decimal one, and those that fit either role."""
 
-    points: int = 0
-    commas: int = 0
-    doubt: str | None = None
+    needs: Counter[str] = field(default_factory=Counter)
+    either: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+
+    def __add__(self, later: _Evidence) -> _Evidence:
+        examples = later.examples | self.examples
+        return _Evidence(self.needs + later.needs, self.either + later.either, examples)
 
 
 def decimal_mark(
     table: Table, columns: Sequence[str], given: str | None, messages: Messages
 ) -> DecimalMark:
     """The mark of the numbers in `columns`. Reads on until some cell settles it."""
-    comma: DecimalMark = "either" if table.is_workbook else ","
-    if given is not None:
-        return comma if given == "," else "."
-    text_columns = [name for name in table.columns if table.schema[name] == pl.String]
-    wanted = [name for name in columns if table.schema[name] == pl.String]
-    found = _search(table, wanted)
-    if found.doubt and not found.points and not found.commas:
-        elsewhere = _search(table, text_columns)
-        if not elsewhere.points and not elsewhere.commas:
-            raise NccsError(
-                f"{table.name}, {found.doubt}: nothing in the file shows whether that is a "
-                'decimal mark or a thousands separator.\nPass --decimal "." or --decimal ",".'
-            )
-        found = elsewhere
-    if found.commas <= found.points:
-        return "."
-    messages.note(f"{table.name}: read commas as decimal marks (override with --decimal).")
-    return comma
+    mark = given or _detect(table, columns, messages)
+    return "." if mark == "." else "either" if table.is_workbook else ","
+
+
+def _detect(table: Table, columns: Sequence[str], messages: Messages) -> str:
+    found = _search(table, columns)
+    # A semicolon is the separator of the countries that write one thousand as 1.000.
+    doubtful = [m for m in (",." if table.separator == ";" else ",") if found.either[m]]
+    needs = found.needs or (_search(table, table.columns).needs if doubtful else Counter())
+    mark, grouping = (",", ".") if needs[","] > needs["."] else (".", ",")
+    outvoted = found.either[grouping] > _MOST_CELLS_PER_WITNESS * needs[mark]
+    if (doubtful and not needs) or outvoted:
+        raise NccsError(
+            f"{table.name}, {found.examples[grouping if outvoted else doubtful[0]]}: the file does "
+            "not show whether that is a decimal mark or a thousands separator.\n"
+            'Pass --decimal "." or --decimal ",".'
+        )
+    if mark == ",":
+        messages.note(f"{table.name}: read commas as decimal marks (override with --decimal).")
+    if found.either[grouping]:
+        say = messages.note if found.needs else messages.warn
+        place = f"{table.name}, {found.examples[grouping]}"
+        say(f"{place}: read as thousands (override with --decimal).")
+    return mark
 
 
 def _search(table: Table, columns: Sequence[str]) -> _Evidence:
-    doubt = None
-    rows = max(_CELLS_PER_LOOK // max(len(columns), 1), 20)
-    for block in table.blocks(rows) if columns else ():
+    found, text = _Evidence(), [name for name in columns if table.schema[name] == pl.String]
+    for block in table.blocks(max(_CELLS_PER_LOOK // len(text), 20)) if text else ():
         if block.may_hold_decimal_marks():
-            found = _look(table, block, columns)
-            if found.points or found.commas:
-                return found
-            doubt = doubt or found.doubt
-    return _Evidence(doubt=doubt)
+            found += _look(table, block, text)
+            if found.needs:
+                break
+    return found
 
 
 def _look(table: Table, block: Block, columns: Sequence[str]) -> _Evidence:
-    rows = block.read(columns)
+    rows, found = block.read(columns), _Evidence()
     cells = pl.concat([column.alias("cell") for column in rows.frame], rechunk=True)
 
     def fit(pattern: str) -> pl.Series:
         return cells.str.contains(rf"{_SIGN}({pattern})\s*$").fill_null(False)
 
-    def only_with(mark: str, other: str) -> int:
-        decimal = rf"[\d{other}'’ \u00a0\u202f]*{mark}\d+([eE][+\-−]?\d+)?"
-        grouped = rf"[1-9]\d{{0,2}}({other}\d{{3}}){{2,}}"
-        return int((fit(f"{decimal}|{grouped}") & ~fit(rf"[1-9]\d{{0,2}}{mark}\d{{3}}")).sum())
-
-    # A semicolon is the separator of the countries that write one thousand as 1.000.
-    doubtful = fit(r"[1-9]\d{0,2}" + ("[.,]" if table.separator == ";" else ",") + r"\d{3}")
-    doubt = None
-    if doubtful.any():
-        place = int(doubtful.arg_true()[0])
-        column, row = divmod(place, rows.frame.height)
-        doubt = (
-            f"row {block.first_row + rows.offsets[row] + 1:,}, column {quoted(columns[column])} "
-            f"holds {quoted(cells[place])}"
-        )
-    points = 0 if table.is_workbook else only_with(r"\.", ",")
-    return _Evidence(points, only_with(",", r"\."), doubt)
+    # A workbook's real numbers always read with a point, so those show nothing about its text.
+    for mark, other in [(",", ".")] if table.is_workbook else [(",", "."), (".", ",")]:
+        either = fit(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}")
+        decimal = rf"[\d{other}'’ \u00a0\u202f]*[{mark}]\d+([eE][+\-−]?\d+)?"
+        grouped = rf"[1-9]\d{{0,2}}([{other}]\d{{3}}){{2,}}"
+        found.needs[mark] = int((fit(f"{decimal}|{grouped}") & ~either).sum())
+        found.either[mark] = int(either.sum())
+        if either.any():
+            place = int(either.arg_true()[0])
+            column, row = divmod(place, rows.frame.height)
+            found.examples[mark] = (
+                f"row {block.first_row + rows.offsets[row] + 1:,}, "
+                f"column {quoted(columns[column])} holds {quoted(cells[place])}"
+            )
+    return found

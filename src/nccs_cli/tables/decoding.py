@@ -6,6 +6,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -111,7 +112,8 @@ class TextFile:
                 f"{self.name} is not a table that can be read: it holds binary data.\n"
                 "Save it as CSV, Parquet or .xlsx. If it is text, name its --encoding."
             )
-        only_returns = start.count("\r") > 2 * start.count("\n") + start.endswith("\r")
+        bare = re.sub(r'"[^"]*"', "", start)
+        only_returns = bare.count("\r") > 2 * bare.count("\n") + bare.endswith("\r")
         total = max(self.path.stat().st_size, 1)
         with self._open() as (stream, file):
             verbatim = stream is file and decoder is None and not only_returns

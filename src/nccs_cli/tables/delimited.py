@@ -134,6 +134,7 @@ class DelimitedTable(Table):
         separator, to_skip = self.dialect.separator, self.dialect.lines_before_data
         open_record, line, row = b"", 1 + to_skip, 0
         last_row: list[str] = []
+        warned = False
         for text, offset, share in self.file.lines(rows * self.dialect.bytes_per_row):
             if to_skip:
                 *skipped, rest = text.split(b"\n", to_skip)
@@ -157,13 +158,29 @@ class DelimitedTable(Table):
                     span=_Span(self.file.path, offset or 0, records.size) if verbatim else None,
                 )
             row += length
-            line += count_lines(records.data) - count_lines(open_record)
+            lines = count_lines(records.data) - count_lines(open_record)
+            if lines > len(records) and not warned:
+                warned = self._warn_of_swallowed_rows(records, line)
+            line += lines
         if open_record:
             raise NccsError(
                 f"{self.name}, line {line:,} has a quote that is never closed.\n"
                 "Close it, or check whether the file was cut short."
             )
         warn_of_total(self.name, last_row, self.file.messages)
+
+    def _warn_of_swallowed_rows(self, records: Records, first_line: int) -> bool:
+        """Two stray quotes, such as ditto marks, make one valid cell of all that lies between."""
+        separator, row = self.dialect.separator.encode(), len(self.dialect.names) - 1
+        for record in range(len(records)) if row else ():
+            lines = records.text(record).splitlines()
+            if len(lines) > 1 and all(line.count(separator) == row for line in lines):
+                self.file.messages.warn(
+                    f"{self.name}, line {first_line + records.line(record):,}: a quote joins "
+                    f"{len(lines):,} lines that look like rows into one. Delete it if stray."
+                )
+                return True
+        return False
 
     def _check_lengths(self, records: Records, first_line: int) -> None:
         lengths = np.diff(records.ends, prepend=0, append=len(records.data))

@@ -20,6 +20,7 @@ from nccs_cli.tables.records import Records, tidy
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(rb'\s*"?sep=([ -~\t])"?[,;\t]*\r?\n', re.IGNORECASE)
+_COMMENTS = re.compile(rb"\A(?:\s*#.*\n)+")
 _GLANCE = 2**16
 _MOST_CELLS = 300_000
 
@@ -51,6 +52,9 @@ def detect(file: TextFile, options: Reading, expected: Collection[str]) -> Diale
         separator = separator or declared[1].decode()
         head = b"\n" * declared[0].count(b"\n") + head[declared.end() :]
 
+    # A lone quote in a comment must not open a cell.
+    head = _COMMENTS.sub(lambda found: _unquoted(found[0]), head, count=1)
+
     def read(mark: str) -> _Reading | None:
         return _read(file.name, head, mark, expected, options.no_header)
 
@@ -72,6 +76,11 @@ def detect(file: TextFile, options: Reading, expected: Collection[str]) -> Diale
         kind = _SEPARATORS.get(chosen, "spaces")
         file.messages.note(f"{file.name}: split columns at {kind} (override with --separator).")
     return _dialect(file.name, best)
+
+
+def _unquoted(comments: bytes) -> bytes:
+    lines = comments.splitlines(keepends=True)
+    return b"".join(line.replace(b'"', b"'") if line.count(b'"') % 2 else line for line in lines)
 
 
 def _head(file: TextFile) -> bytes:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from nccs_cli.errors import NccsError
 from nccs_cli.runtime.messages import Messages, counted, listed, quoted
-from nccs_cli.target.region import fold
+from nccs_cli.tables.names import name_key
 
 Row = Sequence[str]
 
@@ -63,11 +63,13 @@ def find_header(rows: Sequence[Row], expected: Collection[str], no_header: bool)
     """The row that holds the most `expected` names, or else the first of the usual width."""
     if no_header:
         return _numbered(rows)
-    wanted = {fold(name) for name in expected}
-    found = [len(wanted.intersection(map(fold, row))) for row in rows]
+    wanted = {name_key(name) for name in expected}
+    found = [len(wanted.intersection(map(name_key, row))) for row in rows]
     most = max(found)
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     places = [place for place, count in enumerate(found) if count == most and most]
+    if len(places) == 2 and _is_preamble(rows[places[0] : places[1]], rows[places[1]]):
+        places = places[1:]
     places = places or [
         place
         for place, row in enumerate(rows)
@@ -83,6 +85,13 @@ def find_header(rows: Sequence[Row], expected: Collection[str], no_header: bool)
     header, data = rows[place], rows[place + 1 :]
     used = max(map(_width, [header, *(row for row in data if len(row) == len(header))]))
     return Header(list(header[:used]), place, place + 1, most, _fit(header, data))
+
+
+def _is_preamble(before: Sequence[Row], later: Row) -> bool:
+    """Whether a line such as `Response:,y` names a column before the real header does."""
+    is_text = not any(_NUMBER.fullmatch(cell) for cell in later)
+    is_fuller = all(_filled(row) < _filled(later) for row in before)
+    return is_text and later != before[0] and (is_fuller or len(before) == 1)
 
 
 def _numbered(rows: Sequence[Row]) -> Header:

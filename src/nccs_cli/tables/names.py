@@ -38,6 +38,11 @@ def name_columns(file: str, header: Sequence[str]) -> tuple[list[str], frozenset
     return names, frozenset(made_up)
 
 
+def name_key(name: str) -> str:
+    """`fold`, and without the `# ` that NumPy and gnuplot put before a header."""
+    return fold(name).removeprefix("# ")
+
+
 class Columns:
     """The columns of one file. A name matches exactly, or else in any letter case."""
 
@@ -46,11 +51,11 @@ class Columns:
         self.names = list(names)
         self._spellings: dict[str, list[str]] = defaultdict(list)
         for name in self.names:
-            self._spellings[fold(name)].append(name)
+            self._spellings[name_key(name)].append(name)
 
     def get(self, wanted: str) -> str | None:
         """The file's spelling of a name, or None if it has no such column."""
-        matches = self._spellings.get(fold(wanted), [])
+        matches = self._spellings.get(name_key(wanted), [])
         if wanted.strip() in matches:
             return wanted.strip()
         if len(matches) > 1:

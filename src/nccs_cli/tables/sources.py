@@ -17,7 +17,7 @@ import polars as pl
 from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.options import Reading
 from nccs_cli.runtime.files import PathLike, Scratch, spilling
-from nccs_cli.runtime.messages import Messages
+from nccs_cli.runtime.messages import Messages, listed
 from nccs_cli.tables.decoding import TextFile
 from nccs_cli.tables.delimited import DelimitedTable
 from nccs_cli.tables.frames import FrameTable, ParquetTable
@@ -40,9 +40,14 @@ class Source:
     content: Path | pl.DataFrame
     stamp: tuple[int, int] | None = None
     partition: Mapping[str, str | None] = field(default_factory=dict)
+    passed_over: Sequence[Path] = ()
 
     def open(self, options: Reading, expected: Collection[str], messages: Messages) -> Table:
         """The format is told from the content. `expected` names help to find the header."""
+        if self.passed_over:
+            messages.warn(
+                f"read only the Parquet files of a folder, not {listed(self.passed_over, 3)}."
+            )
         if isinstance(self.content, pl.DataFrame):
             return FrameTable.of(self.name, self.content, self.content.columns)
         try:
@@ -97,7 +102,7 @@ def paths_of(sources: Sequence[Source]) -> list[Path]:
 
 def files_named(names: Sequence[str]) -> list[Path]:
     """The regular files that these inputs stand for, without reading any pipe."""
-    return [file for name in names if not _is_pipe(name) for file in _files(name)]
+    return paths_of([file for name in names if not _is_pipe(name) for file in _files(name)])
 
 
 def _expand(name: str, scratch: Scratch) -> Iterator[Source]:
@@ -106,8 +111,7 @@ def _expand(name: str, scratch: Scratch) -> Iterator[Source]:
     elif _is_pipe(name):
         yield _spooled(name, Path(name), scratch)
     else:
-        for file in _files(name):
-            yield Source(str(file), file.resolve(), _stamp(file), _partition(file))
+        yield from _files(name)
 
 
 def _is_pipe(name: str) -> bool:
@@ -115,29 +119,33 @@ def _is_pipe(name: str) -> bool:
     return name == "-" or (_stamp(path) is not None and not path.is_file() and not path.is_dir())
 
 
-def _files(name: str) -> Iterator[Path]:
+def _files(name: str) -> Iterator[Source]:
     """A name that exists is never taken for a glob, since it may hold brackets."""
-    found = [name] if name and _stamp(Path(name)) else glob.glob(name, recursive=True)  # noqa: PTH207
+    is_glob = not (name and _stamp(Path(name)))
+    found = glob.glob(name, recursive=True) if is_glob else [name]  # noqa: PTH207
     if not found:
         raise NccsError(f"there is no file {name}.\nCheck the name and the current folder.")
     for match in map(Path, sorted(found, key=_natural)):
-        yield from _files_in(match) if match.is_dir() else [match]
+        files, passed_over = _files_in(match) if match.is_dir() else ([match], [])
+        for file in files:
+            # Only the folders that the user did not spell out can be partitions.
+            folders = [part for part in file.parent.parts if part not in Path(name).parts]
+            yield Source(str(file), file.resolve(), _stamp(file), _partition(folders), passed_over)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    """A folder's Parquet files, or if it has none, its other tables."""
+def _files_in(folder: Path) -> tuple[list[Path], list[Path]]:
+    """A folder's Parquet files, or if it has none, its other tables. Then any tables left over."""
     visible = [
         path
-        for path in folder.rglob("*")
+        for path in sorted(folder.rglob("*"), key=lambda path: _natural(str(path)))
         if path.is_file()
         and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
     ]
-    files = [path for path in visible if _PARQUET.search(path.name)] or [
-        path for path in visible if _READABLE.search(path.name)
-    ]
-    if not files:
+    parquet = [path for path in visible if _PARQUET.search(path.name)]
+    others = [path for path in visible if _READABLE.search(path.name)]
+    if not parquet and not others:
         raise NccsError(f"the folder {folder} holds no tables.\nName the files with a glob.")
-    return sorted(files, key=lambda path: _natural(str(path)))
+    return (parquet, others) if parquet else (others, [])
 
 
 def _spooled(name: str, pipe: Path | None, scratch: Scratch) -> Source:
@@ -153,8 +161,8 @@ def _spooled(name: str, pipe: Path | None, scratch: Scratch) -> Source:
     return Source(name, copy, _stamp(copy))
 
 
-def _partition(file: Path) -> dict[str, str | None]:
-    pairs = (map(unquote, part.split("=", 1)) for part in file.parent.parts if "=" in part[1:])
+def _partition(folders: Sequence[str]) -> dict[str, str | None]:
+    pairs = (map(unquote, part.split("=", 1)) for part in folders if "=" in part[1:])
     return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
 
 

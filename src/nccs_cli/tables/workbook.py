@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
@@ -11,12 +12,13 @@ import polars as pl
 
 from nccs_cli.errors import NccsError
 from nccs_cli.options import Reading
-from nccs_cli.runtime.messages import Messages, listed, quoted
+from nccs_cli.runtime.messages import Messages, counted, listed, quoted
 from nccs_cli.tables.frames import FrameTable
 from nccs_cli.tables.header import ROWS_TO_SEE, Header, find_header, warn_of_total
 from nccs_cli.target.region import fold
 
 _LARGEST_UNPACKED = 2 * 2**30
+_ERROR_CELL = re.compile(rb"<v>(#(?:DIV/0|VALUE|REF|NUM|NULL)!|#NAME\?)</v>")
 
 
 def open_workbook(
@@ -24,7 +26,7 @@ def open_workbook(
 ) -> FrameTable:
     """The sheet that `--sheet` names, or else the only one that has the `expected` columns."""
     try:
-        _check_size(name, path)
+        _check_archive(name, path, messages)
         book = fastexcel.read_excel(path.read_bytes())
         sheets = {sheet: _cells(book, sheet) for sheet in _sheets(name, book, options.sheet)}
     except (fastexcel.FastExcelError, zipfile.BadZipFile, pl.exceptions.PanicException) as error:
@@ -62,17 +64,26 @@ def open_workbook(
     return table
 
 
-def _check_size(name: str, path: Path) -> None:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED:
-                raise NccsError(f"{name} unpacks to more than the limit of 2 GB.\nSave it as CSV.")
+def _check_archive(name: str, path: Path, messages: Messages) -> None:
+    """fastexcel reads an error cell as a blank, so those are looked for in the XML."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED:
+            raise NccsError(f"{name} unpacks to more than the limit of 2 GB.\nSave it as CSV.")
+        sheets = (part for part in archive.namelist() if part.startswith("xl/worksheets/"))
+        errors = [error for part in sheets for error in _ERROR_CELL.findall(archive.read(part))]
+    if errors:
+        example = errors[0].decode(errors="replace")
+        messages.warn(
+            f"{name}: {counted(len(errors), 'error cell')}, such as {example}, read as blank."
+        )
 
 
 def _sheets(name: str, book: fastexcel.ExcelReader, wanted: str | None) -> list[str]:
     names = book.sheet_names
     if wanted is None:
-        return names
+        return [s for s in names if book.load_sheet(s, n_rows=1).visible == "visible"] or names
     numbered = {str(number): sheet for number, sheet in enumerate(names, 1)}
     sheet = (numbered | {fold(sheet): sheet for sheet in names}).get(fold(wanted))
     if sheet is None:

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
-import polars as pl
 
 from nccs_cli.bundle.calibration import Calibration
-from nccs_cli.bundle.fingerprints import NONE, identifies, match
 from nccs_cli.bundle.manifest import Calibrating
 from nccs_cli.bundle.model import Bundle
 from nccs_cli.bundle.store import OvertakenError, Store, check_file_or_store, find_bundle
@@ -22,17 +20,12 @@ from nccs_cli.options import Names, Reading, ReadingKeywords, as_names
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import PathLike, Scratch
 from nccs_cli.runtime.messages import Messages, counted, quoted
-from nccs_cli.stats.arrays import Mask
-from nccs_cli.stats.draws import Purpose, generator
-from nccs_cli.stats.metrics import auroc
-from nccs_cli.stats.splits import number_groups, one_per_group
 from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Inputs, Source, find_sources
 from nccs_cli.target.parser import parse_target
 from nccs_cli.workflows.fit import fingerprints, score_labeled
 from nccs_cli.workflows.labeled import Labeled, Needs, read_labeled
-
-_SUSPICIOUS_Z = 4
+from nccs_cli.workflows.sifting import sift, warn_if_too_good
 
 
 def calibrate(
@@ -107,7 +100,7 @@ def _with_rows(old: Bundle, labeled: Labeled, append: bool, messages: Messages) 
     encoded = labeled.encode(schema)
     report_unseen(encoded.unseen, "labeled row", messages)
     prints = fingerprints(labeled, schema, encoded.matrix)
-    verdict = _sift(old, prints, append, messages)
+    verdict = sift(old, prints, labeled.inputs, append, messages)
     rows = np.flatnonzero(verdict.kept)
     added = score_labeled(
         labeled.take(rows),
@@ -130,50 +123,6 @@ def _with_rows(old: Bundle, labeled: Labeled, append: bool, messages: Messages) 
     return _revised(old, calibration, [*(old.manifest.calibrations if append else []), record])
 
 
-@dataclass(frozen=True)
-class _Verdict:
-    trained_on: Mask
-    already: Mask
-    kept: Mask
-    reused: Mask
-
-
-def _sift(old: Bundle, prints: pl.DataFrame, append: bool, messages: Messages) -> _Verdict:
-    """Which rows may calibrate. Those that `fit` held out keep the parts that it gave them."""
-    current = old.calibration.prints if append else old.trained.clear()
-    known = pl.concat([old.trained, current, old.holdout.prints])
-    partner = match(known, prints)
-    first_current, first_held = old.trained.height, old.trained.height + current.height
-    held = partner >= first_held
-    reused = np.isin(partner - first_held, np.flatnonzero(old.holdout.reused))
-
-    def shares_group(rows: pl.DataFrame) -> Mask:
-        return np.isin(groups, rows["group"].filter(rows["group"] != NONE).to_numpy())
-
-    groups = prints["group"].to_numpy()
-    already = ((partner >= first_current) & (partner < first_held)) | shares_group(current)
-    taught = pl.concat([old.trained, old.holdout.prints.filter(old.holdout.reused)])
-    trained_on = ((partner >= 0) & (partner < first_current)) | shares_group(taught)
-    trained_on &= ~held & ~already
-    fresh = np.flatnonzero(~held & ~trained_on & ~already & ~shares_group(prints.filter(held)))
-    kept = held & ~already
-    rng = generator(old.manifest.fitting.seed, Purpose.REPLICATES)
-    kept[fresh] = one_per_group(number_groups(groups[fresh]), rng)
-    _warn_if_in_doubt(known.head(first_held), prints, int((trained_on | already).sum()), messages)
-    return _Verdict(trained_on, already, kept, reused)
-
-
-def _warn_if_in_doubt(
-    seen: pl.DataFrame, new: pl.DataFrame, matched: int, messages: Messages
-) -> None:
-    by_id = (seen["id"] != NONE).any() and (new["id"] != NONE).any()
-    if 0 < matched < seen.height and not by_id and not identifies(seen, "content"):
-        messages.warn(
-            "many different rows have the same content, so some of the rows left out may be new, "
-            "which would bias the calibration. Fit with --id COLUMN to tell them apart."
-        )
-
-
 def _check(
     old: Bundle, added: Calibration, whole: Calibration, record: Calibrating, messages: Messages
 ) -> None:
@@ -188,20 +137,7 @@ def _check(
         messages.warn(f"left out {left_out} that the model trained on.")
     if record.already_calibrating:
         messages.note(f"left out {counted(record.already_calibrating, 'row')} already calibrating.")
-    if old.model and _scores_lower(added, old.holdout):
-        messages.warn(
-            "the new nulls score much lower than those that fit held out. If they are edited "
-            "copies of training rows, the guarantee is void. Fit with --id COLUMN to spot those."
-        )
-
-
-def _scores_lower(new: Calibration, before: Calibration) -> bool:
-    """A one-sided Mann-Whitney test. A model scores the nulls it trained on too low."""
-    ours, theirs = new.reference.null_scores, before.reference.null_scores
-    area = auroc(np.r_[ours, theirs], np.arange(len(ours) + len(theirs)) >= len(ours))
-    if area is None:
-        return False
-    return bool(area - 0.5 > _SUSPICIOUS_Z * np.sqrt((1 / len(ours) + 1 / len(theirs)) / 12))
+    warn_if_too_good(old, added, messages)
 
 
 def _revised(old: Bundle, calibration: Calibration, records: list[Calibrating]) -> Bundle:

@@ -95,7 +95,7 @@ def fit_lesson(lesson: Lesson, training: Training, threads: int, messages: Messa
     watched = _watched(model, schema)
 
     prints = fingerprints(labeled, schema, matrix)
-    fit_checks.warn_of_replicates(prints, labeled, messages)
+    fit_checks.warn_of_replicates(prints, matrix, labeled, messages)
     rows = np.flatnonzero(split.calibrating)
     holdout = score_labeled(
         labeled.take(rows), matrix[rows], prints[rows], split.training[rows], model, list(watched)

@@ -75,13 +75,15 @@ def warn_of_leaks(schema: Schema, matrix: Matrix, outcomes: Outcomes, messages: 
         )
 
 
-def warn_of_replicates(prints: pl.DataFrame, labeled: Labeled, messages: Messages) -> None:
+def warn_of_replicates(
+    prints: pl.DataFrame, matrix: Matrix, labeled: Labeled, messages: Messages
+) -> None:
     """Replicates on both sides of the split make the nulls look easier than new ones will be."""
     if labeled.roles.score_column or (prints["group"] != NONE).any():
         return
     ids = prints["id"].filter(prints["id"] != NONE)
     repeats, what = len(ids) - ids.n_unique(), "id"
-    distinct = prints["features"].n_unique()
+    distinct = len({row.tobytes() for row in matrix})
     # With far fewer distinct rows than that, the features are discrete and repeat by chance.
     if not repeats and distinct > prints.height / _MOST_REPLICATES:
         repeats, what = prints.height - distinct, "features"

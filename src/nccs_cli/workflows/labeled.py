@@ -82,11 +82,11 @@ class Labeled:
 
     def fingerprints(self, plain: Matrix | Floats) -> pl.DataFrame:
         """`plain` holds what the score is computed from, apart from any molecule."""
-        features = digests(_row_bytes(plain))
+        exact, features = digests(_row_bytes(plain)), digests(_row_bytes(_coarse(plain)))
         if self.structures is not None:
-            features ^= self.structures
+            exact, features = exact ^ self.structures, features ^ self.structures
         responses = digests(_row_bytes(np.column_stack([self.outcomes.values, self.outcomes.hit])))
-        content = digests(row.tobytes() for row in np.c_[features, responses].astype("<u8"))
+        content = digests(row.tobytes() for row in np.c_[exact, responses].astype("<u8"))
         ids = self._hashed(self.roles.id)
         return pl.DataFrame(
             {"id": ids, "group": self.groups(), "features": features, "content": content}
@@ -239,6 +239,12 @@ def _row_bytes(values: Matrix | Floats) -> list[bytes]:
     with np.errstate(over="ignore"):
         tidy = np.where(np.isnan(values), np.nan, values + 0.0).astype("<f4", order="C")
     return [row.tobytes() for row in tidy]
+
+
+def _coarse(values: Matrix | Floats) -> Floats:
+    """To about two and a half significant digits."""
+    fractions, exponents = np.frexp(values.astype(np.float64))
+    return np.asarray(np.ldexp(np.round(fractions * 256) / 256, exponents))
 
 
 def _sha256(content: Path | pl.DataFrame) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from nccs_cli.bundle.manifest import Manifest
-from nccs_cli.runtime.messages import Messages
+from nccs_cli.runtime.messages import Messages, listed
 from nccs_cli.tables.decimal_mark import decimal_mark
 from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Source
@@ -76,6 +76,9 @@ class Candidates:
             mark = decimal_mark(table, [names[n] for n in numbers], reading.decimal, messages)
             tables.append(table)
             files.append(CandidateFile(number, table.name, names, mark))
+        earlier = [table.name for table in tables if "membership_score" in table.schema]
+        if 0 < len(earlier) < len(tables):
+            messages.warn(f"the candidates include earlier output of nccs: {listed(earlier, 3)}.")
         return cls(tables, files, batch_size or (_MOLECULES_PER_BLOCK if structure else None))
 
     def pieces(self) -> Iterator[Piece]:

@@ -54,12 +54,13 @@ class OutputColumns:
         theirs = (
             piece.block.take(list(origins.values()), offsets, parsed) if origins else pl.DataFrame()
         )
-        return pl.DataFrame(
+        carried = [
             converted(theirs.get_column(origins[name]), dtype).alias(name)
             if name in origins
             else pl.repeat(None, len(offsets), dtype=dtype, eager=True).alias(name)
             for name, dtype in self.carried.items()
-        )
+        ]
+        return pl.DataFrame(carried)
 
     def complete(self, piece: Piece, carried: pl.DataFrame, ours: pl.DataFrame) -> pl.DataFrame:
         """Whole rows of the output. `ours` has the `offset` of each."""

@@ -1,0 +1,65 @@
+"""The manual says what the product does."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+import typer
+
+import nccs_cli
+from nccs_cli.cli.app import app
+from tests.support import EXAMPLES, ROOT
+
+REFERENCE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_the_readmes_commands_work_as_typed(monkeypatch):
+    shutil.copytree(EXAMPLES, "examples/data")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    scripts = [b for b in blocks(PAGES[0].read_text(encoding="utf-8"), "sh") if "nccs select" in b]
+    done = subprocess.run(["bash", "-ec", "".join(scripts)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    header, *lines = done.stdout.splitlines()
+    picks = pl.read_csv("\n".join([header, *(x for x in lines if x.startswith("C0-"))]).encode())
+    assert picks.join(pl.read_csv(EXAMPLES / "truth.csv"), on="id")["hit"].sum() > picks.height / 2
+
+
+def test_the_python_example_works(capsys):
+    shutil.copytree(EXAMPLES, "examples/data")
+    exec(blocks(REFERENCE, "python")[0], {})
+    assert "C0-" in capsys.readouterr().out
+
+
+def test_every_command_option_and_exported_name_is_documented():
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"## `nccs {name}" in REFERENCE
+        assert f"Example: nccs {name}" in command.help
+        for flag in (flag for option in command.params for flag in option.opts if flag[0] == "-"):
+            assert re.search(rf"`{flag}\b", REFERENCE), flag
+    for name in set(nccs_cli.__all__) - {"__version__"}:
+        assert f"`{getattr(nccs_cli, name).__name__}`" in REFERENCE
+
+
+def test_every_output_column_and_summary_key_is_documented(model, candidates):
+    found = nccs_cli.select([candidates, candidates], bundle=model)
+    names = [*found.rows.columns[candidates.width :], *found.summary, *found.summary["drift"]]
+    assert [name for name in names if f"`{name}`" not in REFERENCE] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
