@@ -126,9 +126,14 @@ def test_overlapping_snapshots_count_once_with_ids_and_get_a_warning_without(mod
 def test_training_rows_edited_beyond_recognition_are_suspected_by_their_scores(monkeypatch, caplog):
     monkeypatch.setattr("nccs_cli.scoring.search._CHECKPOINTS", (400,))
     monkeypatch.setattr("nccs_cli.scoring.recipes._WIDE", 0)
-    rows = measured(400, noise=2)
+
+    def noisy(seed):
+        extra = pl.DataFrame(np.random.default_rng(seed + 50).standard_normal((400, 10)))
+        return measured(400, seed, noise=2).hstack(extra)
+
+    rows = noisy(0)
     bundle = fit(rows, holdout=0)
-    nccs_cli.calibrate(measured(400, seed=1, noise=2), bundle=bundle)
+    nccs_cli.calibrate(noisy(1), bundle=bundle)
     assert not caplog.text
     nccs_cli.calibrate(rows.with_columns(pl.col("a", "b", "c") * 1.01), bundle=bundle)
     assert "does much better" in caplog.text
