@@ -1,6 +1,6 @@
 """Time and memory of whole processes, each as a ratio against a baseline in the same run.
 
-    python benchmarks/speed.py [--parts scoring select scaling startup molecules] [--folder DIR]
+    python benchmarks/speed.py [--parts scoring select scaling startup] [--folder DIR] [--data DIR]
 
 `scaling` needs about 25 GB of free disk. A folder that is named keeps its data for the next run.
 """
@@ -20,7 +20,6 @@ import polars as pl
 from common import print_table
 
 import nccs_cli
-from nccs_cli.features.molecules import featurise_all
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.messages import Messages
 from nccs_cli.scoring.forest import Forest, blend
@@ -38,13 +37,6 @@ METER = (
     "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
     "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
-DRUGS = [
-    "Cc1ccc(NC(=O)c2ccc(CN3CCN(C)CC3)cc2)cc1Nc1nccc(-c2cccnc2)n1",
-    "COc1cc2ncnc(Nc3ccc(F)c(Cl)c3)c2cc1OCCCN1CCOCC1",
-    "Cc1ccc(-c2cc(C(F)(F)F)nn2-c2ccc(S(N)(=O)=O)cc2)cc1",
-    "O=C(O)c1cn(C2CC2)c2cc(N3CCNCC3)c(F)cc2c1=O",
-    "CC(C)NCC(O)COc1cccc2ccccc12",
-]
 
 
 def draw(rows, seed):
@@ -198,25 +190,33 @@ def startup(folder):
     print_table("The example", ["Imports alone", "`select`", "Ratio", "`fit`"], [row])
 
 
-def molecules(_folder):
-    smiles = DRUGS * 600
-    rate = len(smiles) / timed(featurise_all, smiles, 1, canonical=False)
-    row = [f"{rate:,.0f}", f"{1e9 / rate / 3600:,.0f}"]
-    print_table("Drug-sized molecules", ["Per second and core", "Core-hours for a billion"], [row])
+def molecules(folder, data):
+    """Fit on one public set, and screen the 41,127 molecules of another."""
+    path = folder / "molecules.nccs"
+    training = ["--smiles", "smiles", "--response", "exp", "--target", "[1,3]", "--bundle", path]
+    fitting = measure(NCCS, "fit", data / "lipophilicity.csv", *training, "--quiet")[0]
+    seconds = select(data / "hiv.csv", nccs_cli.Bundle.load(path), folder / "ours.parquet")[0]
+    rate = 41_127 / seconds / thread_count(None)
+    headings = ["`fit`", "`select`", "Molecules per second and core", "Core-hours for a billion"]
+    row = [f"{fitting:.0f} s", f"{seconds:.0f} s", f"{rate:,.0f}", f"{1e9 / rate / 3600:,.0f}"]
+    print_table("Molecules", headings, [row])
 
 
 def main():
     parts = {"scoring": scoring, "select": end_to_end, "scaling": scaling}
-    parts |= {"startup": startup, "molecules": molecules}
+    parts |= {"startup": startup}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--parts", nargs="*", choices=parts, default=list(parts))
     parser.add_argument("--folder", type=Path, help="default: a temporary one")
+    parser.add_argument("--data", type=Path, help="a folder with lipophilicity.csv and hiv.csv")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = options.folder or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         for part in options.parts:
             parts[part](folder)
+        if options.data:
+            molecules(folder, options.data)
 
 
 if __name__ == "__main__":

@@ -118,8 +118,8 @@ class Training:
             raise UsageError(f"--seed must be 0 or more, not {self.seed}.")
         if self.lower_is_better and self.score_column is None:
             raise UsageError("--lower-is-better describes --score-column, which was not given.")
-        if self.null_cost != 1 and self.score not in ("classifier", "stacked"):
-            raise UsageError("--null-cost needs --score classifier or --score stacked.")
+        if self.null_cost != 1 and self.score not in ("auto", "classifier", "stacked"):
+            raise UsageError(f"--null-cost does not apply to --score {self.score}.")
         learning = self.changed("feature", "categorical", "smiles", "score", "reuse_hits")
         if self.score_column is not None and learning:
             raise UsageError(f"--score-column trains nothing, so {learning[0]} does not apply.")

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import lightgbm
 import numpy as np
 import pytest
@@ -90,3 +94,20 @@ def test_two_stages_and_many_threads_change_no_bit():
     expected = top.predict(with_column(rows, base.predict(rows)))
     assert model.score(rows, kernel=True, threads=3).tobytes() == expected.tobytes()
     assert model.score(rows, kernel=False).tobytes() == expected.tobytes()
+
+
+def test_a_processor_without_avx512_gives_the_same_bits(tmp_path):
+    portable = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        __file__,
+        "-k",
+        "bit_for_bit",
+    ]
+    done = subprocess.run(command, env=os.environ | portable, capture_output=True, text=True)
+    assert (done.returncode, list(tmp_path.rglob("*.nbc")) != []) == (0, True), done.stdout

@@ -16,7 +16,7 @@ import numpy as np
 
 from nccs_cli.errors import NccsError
 from nccs_cli.features.schema import Molecules
-from nccs_cli.runtime.cores import in_order
+from nccs_cli.runtime.cores import in_order, stop_if_abandoned
 from nccs_cli.runtime.libraries import require_extra
 from nccs_cli.runtime.messages import progress
 from nccs_cli.stats.arrays import Mask, Matrix
@@ -89,6 +89,7 @@ def featurise_all(smiles: list[str | None], processes: int, *, canonical: bool) 
     with progress("Describing molecules", "molecules") as advance:
         for done in _in_pieces(smiles, processes, canonical):
             matrix[len(problems) : len(problems) + len(done.matrix)] = done.matrix
+            stop_if_abandoned()
             structures += done.structures
             problems += done.problems
             advance(len(done.matrix), len(problems) / len(smiles))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
 from nccs_cli.errors import UsageError
@@ -13,6 +14,8 @@ from nccs_cli.errors import UsageError
 Item = TypeVar("Item")
 Result_co = TypeVar("Result_co", covariant=True)
 Result = TypeVar("Result")
+
+_THREAD = threading.local()
 
 
 class Pending(Protocol[Result_co]):
@@ -49,10 +52,20 @@ def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 1
 ) -> Iterator[Result]:
     """`map` on threads, for work that releases the GIL. `ahead` items wait their turn."""
-    pool = ThreadPoolExecutor(threads)
+    finished = threading.Event()
+    pool = ThreadPoolExecutor(
+        threads, initializer=setattr, initargs=(_THREAD, "finished", finished)
+    )
     try:
         yield from in_order(
             lambda item: pool.submit(function, item), items, lambda: threads + ahead
         )
     finally:
+        finished.set()
         pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """Let a long task of `thread_map` end early once nobody waits for it, as after Ctrl-C."""
+    if hasattr(_THREAD, "finished") and _THREAD.finished.is_set():
+        raise CancelledError

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from nccs_cli.runtime.cores import stop_if_abandoned
 from nccs_cli.runtime.libraries import require_lightgbm
 from nccs_cli.scoring.forest import Forest
 from nccs_cli.stats.arrays import Floats, Matrix
@@ -81,6 +82,7 @@ class Growth:
         require_lightgbm()
         gradients = self._gradients
         for _ in range(rounds - self._rounds):
+            stop_if_abandoned()
             self._booster.update(fobj=gradients and (lambda scores, _data: gradients(scores)))
         self._rounds = rounds
         return self

@@ -64,6 +64,8 @@ def train(examples: Examples, training: Training, threads: int) -> Trained:
     shapes = _Shapes.suited_to(examples)
     if training.score == "auto":
         learners = _contenders(shapes, examples.hit.mean() < RARE_HITS)
+        if training.null_cost != 1:
+            learners.append(Learner(losses.classifier(training.null_cost), shapes.random))
     else:
         goals = {
             "classifier": losses.classifier(training.null_cost),

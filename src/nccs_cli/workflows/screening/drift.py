@@ -54,7 +54,7 @@ def check_drift(
         len(bundle.watched_names),
     )
     moved = [names[column] for column in found.moved]
-    features = ([name for name in moved if name != "membership_score"] or moved)[:_MOST_NAMED]
+    features = [name for name in moved if name != "membership_score"] or moved
     rate_matters = found.hit_rate_changed and method in ("pooled", "fdp-threshold")
     if features:
         messages.warn(
@@ -72,7 +72,7 @@ def check_drift(
     return Drift(
         checked=True,
         detected=bool(features) or rate_matters,
-        features=features,
+        features=features[:_MOST_NAMED],
         gaps={names[column]: round(float(found.gaps[column]), 3) for column in largest},
         hit_rate_changed=found.hit_rate_changed and not features,
         labeled_hit_rate=found.labeled_hit_rate,
