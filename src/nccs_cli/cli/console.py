@@ -30,6 +30,7 @@ def terminal(*, stderr: bool = True) -> Console:
 
 @lru_cache(maxsize=2)
 def _current(stderr: bool, _stream: object) -> Console:
+    """One for each stream, so that messages appear above a progress bar and not through it."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
@@ -90,6 +91,7 @@ def _progress_bar(title: str, unit: str) -> Iterator[Advance]:
         console=terminal(),
         transient=True,
         redirect_stdout=False,
+        redirect_stderr=False,
     )
     task = bar.add_task(title, total=None, rate="")
     started, done = time.monotonic(), 0

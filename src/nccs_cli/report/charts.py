@@ -81,6 +81,7 @@ def molecule(smiles: str | None) -> str | None:
 def _axes(across: str, up: str) -> Axes:
     axes = Figure(figsize=(4.4, 2.9), layout="constrained").subplots()
     axes.set(xlabel=across, ylabel=up)
+    axes.locator_params(axis="x", nbins=6)
     axes.spines[["top", "right"]].set_visible(False)
     return axes
 

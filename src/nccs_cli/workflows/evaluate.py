@@ -95,7 +95,7 @@ def evaluate(
     reused = any(batch.reused_hits for batch in batches)
     methods = [method for method in METHODS if not (reused and method == "fdp-threshold")]
     results = [performance(batches, method, level) for level in levels for method in methods]
-    _warn_of_overshoot(results, order_by, messages)
+    sound = _without_overshoot(results, messages) if order_by else results
     summary = {
         "target": lesson.labeled.target.short,
         "responses": lesson.labeled.target.responses,
@@ -105,7 +105,7 @@ def evaluate(
         "candidates_per_batch": float(np.mean([len(batch.hit) for batch in batches])),
         "hit_rate": float(np.mean([batch.hit.mean() for batch in batches])),
         "results": results,
-        "advice": _advice(results, levels),
+        "advice": _advice(sound, levels),
         "warnings": messages.warnings,
         "notes": messages.notes,
         "provenance": {
@@ -162,25 +162,21 @@ def backtest(
     return Batch(calibration.reference, scores, future.outcomes.hit, bool(calibration.reused.any()))
 
 
-def _overshoots(result: dict[str, Any]) -> bool:
-    return bool(result["fdp"] - 2 * result["fdp_se"] > result["q"])
-
-
-def _warn_of_overshoot(
-    results: list[dict[str, Any]], order_by: str | None, messages: Messages
-) -> None:
-    over = {r["method"]: r for r in results if r["method"] != "fdp-threshold" and _overshoots(r)}
-    if over:
-        cause = "later rows differ from earlier ones" if order_by else "of chance or replicates"
+def _without_overshoot(results: list[dict[str, Any]], messages: Messages) -> list[dict[str, Any]]:
+    """Forward in time the guarantee can fail. Under random splits, an excess is only chance."""
+    over = [r for r in results if r["fdp"] - 2 * r["fdp_se"] > r["q"]]
+    if methods := dict.fromkeys(r["method"] for r in over if r["method"] != "fdp-threshold"):
         messages.warn(
-            f"mean FDP was clearly above q for {', '.join(over)}, perhaps because {cause}."
+            f"mean FDP was clearly above q for {', '.join(methods)}: later rows differ from "
+            "earlier ones. Calibrate on recent rows, or see --shift in nccs select."
         )
+    return [result for result in results if result not in over]
 
 
 def _advice(results: list[dict[str, Any]], levels: list[float]) -> str:
     """The lowest q that dependably finds something, with the best rule that fits any hit rate."""
     for level in levels:
-        at_level = {r["method"]: r for r in results if r["q"] == level and not _overshoots(r)}
+        at_level = {r["method"]: r for r in results if r["q"] == level}
         safe = [at_level[method] for method in ("bh", "storey") if method in at_level]
         best = max(safe, key=lambda result: result["power"], default=None)
         if best and best["empty_share"] <= 0.2 and best["power"] >= _USEFUL_POWER:
@@ -196,4 +192,7 @@ def _advice(results: list[dict[str, Any]], levels: list[float]) -> str:
                     "common among your candidates as in these rows."
                 )
             return advice
-    return "No q tried selects dependably. Try a higher --q, more labeled rows or better features."
+    return (
+        "No q that was tried both selects dependably and keeps to its level. "
+        "Try more labeled rows, better features or a higher --q."
+    )
