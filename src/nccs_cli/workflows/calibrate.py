@@ -134,7 +134,7 @@ def _check(
             "Use rows that the model has not seen, nulls included."
         )
     if record.trained_on:
-        messages.warn(f"left out {left_out} that the model trained on.")
+        messages.note(f"left out {left_out} that the model trained on.")
     if record.already_calibrating:
         messages.note(f"left out {counted(record.already_calibrating, 'row')} already calibrating.")
     warn_if_too_good(old, added, messages)

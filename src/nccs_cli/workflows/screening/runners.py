@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -88,22 +90,14 @@ def open_runner(scheduler: str | None, threads: int, folder: Path) -> Iterator[R
         return
     require_extra("cluster")
     import dask
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK_SETTINGS))
         address: Any = scheduler
         if scheduler == "local":
             stack.enter_context(dask.config.set({"temporary-directory": str(folder)}))
-            address = stack.enter_context(
-                LocalCluster(
-                    n_workers=threads,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+            address = stack.enter_context(_local_cluster(threads))
         try:
             client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
             stack.enter_context(client).wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
@@ -113,6 +107,24 @@ def open_runner(scheduler: str | None, threads: int, folder: Path) -> Iterator[R
                 "Check the address and that a worker has joined, or use --scheduler local."
             ) from None
         yield Cluster(client, folder)
+
+
+def _local_cluster(workers: int) -> Any:
+    """Workers inherit that Ctrl-C is ignored, which leaves it to us to end them quietly."""
+    from distributed import LocalCluster
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(
+                signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN)
+            )
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
 
 
 def _unchanged(parcel: _Parcel) -> _Parcel:
