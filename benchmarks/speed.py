@@ -119,7 +119,7 @@ def end_to_end(folder):
         model, nulls = folder / "model.txt", folder / "nulls.npy"
         model.write_text(bundle.model.stages[0].text)
         np.save(nulls, bundle.calibration.reference.null_scores)
-        for kind in ("parquet", "csv"):
+        for kind in ("parquet",) if name == "default fit" else ("parquet", "csv"):
             path = library(folder, 5, kind)
             theirs = measure(
                 sys.executable, HERE / "plain_script.py", model, nulls, path, outputs[0]
