@@ -30,9 +30,11 @@ CHANGES = {
 }
 
 
-def draw(setting, rows, rng, centre=0.0):
+def draw(setting, rows, rng, centre=0.0, spread=1.0):
+    """`centre` and `spread` are those of x2."""
     law = SETTINGS[setting]
-    x = rng.standard_normal((rows, FEATURES)) + centre
+    x = rng.standard_normal((rows, FEATURES))
+    x[:, 1] = centre + spread * x[:, 1]
     y = law.respond(x, rng)
     hit = Measurements.exact(y).within(nccs_cli.parse_target(law.target).conditions[0].region)
     return pl.DataFrame(x, NAMES, orient="row").with_columns(y=y), hit
@@ -97,14 +99,12 @@ def real_drift(rows):
 
 
 def shifted_batch(seed):
-    """The candidates' x2 and x4 are higher, which puts more nulls just under the threshold."""
-    rng, centre = np.random.default_rng(seed), np.array([0, 1.0, -0.5, 0.5, 0, 0])
-    weight = pl.sum_horizontal(
-        pl.col(name) * c for name, c in zip(NAMES, centre, strict=True)
-    ).exp()
-    labeled = draw("upper-tail", 4000, rng)[0].with_columns(w=weight)
-    bundle = fit("upper-tail", labeled, seed, weight_column="w", holdout=0.6, score="regression")
-    rows, hit = draw("upper-tail", 4000, rng, centre)
+    """The candidates' x2 is crowded around the value at which the picks begin."""
+    rng, centre, spread = np.random.default_rng(seed), -0.65, 0.45
+    weight = ((pl.col("x2") ** 2 - ((pl.col("x2") - centre) / spread) ** 2) / 2).exp()
+    labeled = draw("interval", 4000, rng)[0].with_columns(w=weight)
+    bundle = fit("interval", labeled, seed, weight_column="w", holdout=0.6)
+    rows, hit = draw("interval", 2000, rng, centre, spread)
     rows = rows.with_columns(w=weight)
     ways = {"no weights": {}, "true": {"weight_column": "w"}, "estimated": {"shift": "estimate"}}
     found = {

@@ -92,8 +92,10 @@ def select(
     with running(quiet=quiet, threads=threads):
         from nccs_cli.cli.companions import Companions
         from nccs_cli.cli.selection_view import show_preview, show_selection
+        from nccs_cli.runtime.memory import return_large_buffers
         from nccs_cli.workflows.select import DriftError, select
 
+        return_large_buffers()
         companions = Companions(summary, report)
         companions.check([*candidates, *(labeled or ())], [bundle], [output, rejects])
         try:

@@ -11,7 +11,7 @@ import polars as pl
 
 from nccs_cli.runtime.files import Scratch, spilling
 
-MEMORY = 48 * 2**20
+MEMORY = 24 * 2**20
 _BATCHES_PER_RUN = 64
 
 
