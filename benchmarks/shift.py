@@ -100,7 +100,7 @@ def real_drift(rows):
 
 def shifted_batch(seed):
     """The candidates' x2 is crowded around the value at which the picks begin."""
-    rng, centre, spread = np.random.default_rng(seed), -0.65, 0.45
+    rng, centre, spread = np.random.default_rng(seed), -0.6, 0.3
     weight = ((pl.col("x2") ** 2 - ((pl.col("x2") - centre) / spread) ** 2) / 2).exp()
     labeled = draw("interval", 4000, rng)[0].with_columns(w=weight)
     bundle = fit("interval", labeled, seed, weight_column="w", holdout=0.6)

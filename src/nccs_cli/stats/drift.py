@@ -18,7 +18,7 @@ from nccs_cli.stats.weighted import effective_size
 
 FEWEST_ROWS = 10
 _FALSE_ALARMS = 0.01
-_LARGE_GAP = 0.1
+_LARGE_GAP = 0.13
 _LARGE_RATE_CHANGE = 0.05
 _QUANTILES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 _HIT_RATES = np.linspace(0, 1, 101)
