@@ -17,8 +17,9 @@ from nccs_cli.stats.arrays import Floats, Mask
 from nccs_cli.stats.weighted import effective_size
 
 FEWEST_ROWS = 10
-_FALSE_ALARMS = 0.01
-_LARGE_GAP = 0.13
+_FALSE_ALARMS, _FALSE_RATE_CHANGES = 0.03, 0.01
+_LEADING_FEATURES = 10
+_LARGE_GAP, _LARGE_GAP_IN_A_MINOR_FEATURE = 0.1, 0.15
 _LARGE_RATE_CHANGE = 0.05
 _QUANTILES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 _HIT_RATES = np.linspace(0, 1, 101)
@@ -66,7 +67,8 @@ def compare(
 ) -> Comparison:
     """Compare a sample of candidates with weighted labeled rows, column by column.
 
-    Columns after the first `features` are computed from those, and so move whenever one does.
+    The first `features` columns come in order of importance. Any others are computed from those,
+    and so move whenever one does.
     """
     ours, theirs = _probes(labeled, candidates)
     batch = _Moments.of(theirs, np.ones(len(theirs)))
@@ -77,7 +79,9 @@ def compare(
     gaps = np.abs(batch.mean - mixtures.mean)
     critical = _critical_value(_FALSE_ALARMS / ours.shape[1])
     z_scores = batch.z_scores(mixtures)
-    alarm = np.minimum(z_scores / critical, gaps / _LARGE_GAP)
+    large = np.full(labeled.shape[1], _LARGE_GAP)
+    large[_LEADING_FEATURES:features] = _LARGE_GAP_IN_A_MINOR_FEATURE
+    alarm = np.minimum(z_scores / critical, gaps / large.repeat(ours.shape[1] // len(large)))
     drifted = alarm.max(axis=1).min() > 1
 
     # Blame goes by the simplest story: the fewest moved features, then the least change of rate.
@@ -126,11 +130,11 @@ def _hit_rate(
     """The batch's hit rate, read off the probe that best tells hits from nulls, and if it moved."""
     separation = hits.z_scores(nulls)
     probe = int(separation.argmax())
-    if separation[probe] < _critical_value(_FALSE_ALARMS / len(separation)):
+    if separation[probe] < _critical_value(_FALSE_RATE_CHANGES / len(separation)):
         return None, False
     between = (batch.mean - nulls.mean)[probe] / (hits.mean - nulls.mean)[probe]
     rate = float(np.clip(between, 0, 1))
-    significant = batch.z_scores(labeled)[probe] > _critical_value(_FALSE_ALARMS)
+    significant = batch.z_scores(labeled)[probe] > _critical_value(_FALSE_RATE_CHANGES)
     return rate, bool(significant and abs(rate - labeled_rate) >= _LARGE_RATE_CHANGE)
 
 
