@@ -100,7 +100,7 @@ def real_drift(rows):
 
 def shifted_batch(seed):
     """The candidates' x2 is crowded around the value at which the picks begin."""
-    rng, centre, spread = np.random.default_rng(seed), -0.6, 0.3
+    rng, centre, spread = np.random.default_rng(seed), -0.75, 0.35
     weight = ((pl.col("x2") ** 2 - ((pl.col("x2") - centre) / spread) ** 2) / 2).exp()
     labeled = draw("interval", 4000, rng)[0].with_columns(w=weight)
     bundle = fit("interval", labeled, seed, weight_column="w", holdout=0.6)
@@ -120,7 +120,7 @@ def shifted_batch(seed):
 
 
 def weights(_options):
-    runs, table = replicate(shifted_batch, range(100)), []
+    runs, table = replicate(shifted_batch, range(40)), []
     for name in runs[0]:
         fdp, power, size = np.array([run[name] for run in runs]).T
         cells = ["{:.3f} ± {:.3f}".format(*mean_and_error(values)) for values in (fdp, power)]

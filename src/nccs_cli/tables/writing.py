@@ -30,7 +30,8 @@ _EXTENSIONS: dict[str, OutputFormat] = {
     ".parquet": "parquet",
     ".pq": "parquet",
 }
-_CELLS_PER_GROUP = 2_000_000
+# Polars keeps some metadata on every row group until the end, so small groups make memory grow.
+_CELLS_PER_GROUP = 8_000_000
 _FORMULA = r"^\s*[=+\-@]"
 _HARMLESS = r"(?i)^\s*[+-]+\s*$|^\s*[+-]([\d.,' ]*\d[.,]?(e[+\-−]?\d+)?|inf(inity)?|nan)\s*$"
 
