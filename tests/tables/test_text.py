@@ -46,7 +46,7 @@ def saved(content, name="t.csv"):
         ("name,x\nµ-a,1.5,\nb,-2,\n", ""),
         ('# plate,"A\n' + CLEAN, "skipped 1 line"),
         ("Readout,x\n" + CLEAN, "skipped 1 line"),
-        (gzip.compress(CLEAN.encode("utf-16")), ""),
+        (gzip.compress(CLEAN.encode("utf-16"), mtime=0), ""),
         (zstd.compress(CLEAN.encode()), ""),
     ],
 )
