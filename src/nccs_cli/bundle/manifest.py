@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Final, Literal
 
 from nccs_cli.features.schema import Record, Schema
+from nccs_cli.stats.arrays import Floats
 
 FORMAT_VERSION: Final = 1
 
@@ -26,6 +27,10 @@ class Roles(Record):
     score_column: str | None
     lower_is_better: bool
     weight_column: str | None
+
+    def higher_is_better(self, scores: Floats) -> Floats:
+        """The values of `score_column`, turned round if need be. A zero keeps its plain sign."""
+        return 0.0 - scores if self.lower_is_better else scores
 
 
 class RowCounts(Record):

@@ -19,7 +19,9 @@ def show_bundle(about: Description, *, stderr: bool = True) -> None:
     say_facts([("bundle", about["path"]), *_rows(about), *_score(about)], stderr=stderr)
 
 
-def show_next_step(about: Description, store: Path | None, bundle: Path | None) -> None:
+def show_stored(about: Description, store: Path | None, bundle: Path | None) -> None:
+    """A bundle that has just been written, and the next command to type."""
+    show_bundle(about)
     words = ["--bundle", str(bundle)] if bundle else ["--target", about["target"]]
     words += ["--store", str(store)] if store and not bundle else []
     where = shlex.join(words)

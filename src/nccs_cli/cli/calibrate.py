@@ -26,7 +26,7 @@ def calibrate(
 
     Example: nccs calibrate fresh.csv --target "[-0.35,0.35]" --append
     """
-    from nccs_cli.cli.bundle_view import show_bundle, show_next_step
+    from nccs_cli.cli.bundle_view import show_stored
     from nccs_cli.cli.console import running
 
     with running(quiet=quiet, threads=threads):
@@ -43,6 +43,4 @@ def calibrate(
             **options,
         )
     if not quiet:
-        about = calibrated.describe()
-        show_bundle(about)
-        show_next_step(about, store, bundle)
+        show_stored(calibrated.describe(), store, bundle)

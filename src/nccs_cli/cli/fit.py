@@ -25,7 +25,7 @@ def fit(
 
     Example: nccs fit labeled.csv --response y --target "[-0.35,0.35]"
     """
-    from nccs_cli.cli.bundle_view import show_bundle, show_next_step
+    from nccs_cli.cli.bundle_view import show_stored
     from nccs_cli.cli.console import running
 
     with running(quiet=quiet, threads=threads):
@@ -43,6 +43,4 @@ def fit(
             **options,
         )
     if not quiet:
-        about = fitted.describe()
-        show_bundle(about)
-        show_next_step(about, store, bundle)
+        show_stored(fitted.describe(), store, bundle)

@@ -83,10 +83,9 @@ def fit_lesson(lesson: Lesson, training: Training, threads: int, messages: Messa
     split = _split(labeled, training)
     fit_checks.require_enough(labeled, split.training, split.calibrating, training, messages)
     teaching = labeled.take(np.flatnonzero(split.training))
-    schema, left_out, trained = Schema(), dict[str, str](), None
-    if not labeled.roles.score_column:
-        schema, left_out = _choose_features(lesson, teaching, messages)
+    schema, left_out = _choose_features(lesson, teaching, messages)
     matrix = labeled.encode(schema).matrix
+    trained = None
     if not labeled.roles.score_column:
         examples = _examples(teaching, matrix[split.training], schema, split.groups[split.training])
         fit_checks.warn_of_leaks(schema, examples.matrix, teaching.outcomes, messages)
@@ -159,6 +158,8 @@ def _split(labeled: Labeled, training: Training) -> _Split:
 def _choose_features(
     lesson: Lesson, teaching: Labeled, messages: Messages
 ) -> tuple[Schema, dict[str, str]]:
+    if teaching.roles.score_column:
+        return Schema(), {}
     columns, left_out = infer_columns(
         teaching.cells,
         lesson.offered,

@@ -77,8 +77,7 @@ class Labeled:
 
     def given_scores(self) -> Floats:
         assert self.roles.score_column is not None
-        scores = self.cells.numbers(self.roles.score_column).values
-        return 0.0 - scores if self.roles.lower_is_better else scores
+        return self.roles.higher_is_better(self.cells.numbers(self.roles.score_column).values)
 
     def fingerprints(self, plain: Matrix | Floats) -> pl.DataFrame:
         """`plain` holds what the score is computed from, apart from any molecule."""

@@ -52,16 +52,9 @@ def read_lesson(
     roles = _roles(training, header, target)
     smiles = _smiles_column(training, header, tables[0])
 
-    reserved = dict.fromkeys(target.responses, "the response")
-    reserved |= {
-        name: "--" + role.replace("_", "-") for role, name in roles if isinstance(name, str)
-    }
     asked_for = header.matching(training.feature, "--feature")
     categorical = header.matching(training.categorical, "--categorical")
-    for name in filter(None, map(header.get, training.feature)):
-        if reserved.get(name) in ("the response", "--relation-column"):
-            raise UsageError(f"{quoted(name)} is {reserved[name]}, so it cannot be a feature.")
-        reserved.pop(name, None)
+    reserved = _reserved(target, roles, [header.get(name) for name in training.feature])
     barred = {*reserved, smiles, *header.matching(training.drop, "--drop")}
     if order_by and header.find(order_by, "--order-by") not in asked_for:
         barred.add(header.get(order_by))
@@ -97,6 +90,16 @@ def _roles(training: Training, header: Columns, target: Target) -> Roles:
         lower_is_better=training.lower_is_better,
         weight_column=column("--weight-column", training.weight_column),
     )
+
+
+def _reserved(target: Target, roles: Roles, named: list[str | None]) -> set[str]:
+    """The columns that have another part to play, unless --feature has them `named` in full."""
+    for name in filter(None, named):
+        if name in (*target.responses, roles.relation_column):
+            part = "the response" if name in target.responses else "--relation-column"
+            raise UsageError(f"{quoted(name)} is {part}, so it cannot be a feature.")
+    with_roles = {name for _, name in roles if isinstance(name, str)}
+    return {*target.responses, *with_roles.difference(named)}
 
 
 def _smiles_column(training: Training, header: Columns, table: Table) -> str | None:

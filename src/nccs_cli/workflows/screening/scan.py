@@ -108,6 +108,7 @@ class Scanner:
         schema = self.manifest.features
         if schema.molecules is None:
             return encode(schema, cells)
+        # A cluster's worker has an RDKit of its own.
         check_featuriser(schema.molecules)
         column = schema.molecules.column
         molecules = featurise_all(cells.text(column).to_list(), self.processes, canonical=False)
@@ -120,7 +121,7 @@ class Scanner:
         scores = cells.numbers(column).values
         if np.isnan(scores).any():
             faults.append(Fault(column, "missing or not a number", np.isnan(scores)))
-        return 0.0 - scores if self.manifest.roles.lower_is_better else scores
+        return self.manifest.roles.higher_is_better(scores)
 
 
 def _given_weights(cells: Cells, column: str, faults: list[Fault]) -> Floats:
