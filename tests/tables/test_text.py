@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from nccs_cli import NccsError
 from nccs_cli.tables.decoding import zstd
+from nccs_cli.tables.records import first_wider_than
 from tests.support import read
 
 CLEAN = "name,x\nµ-a,1.5\nb,-2\n"
@@ -146,15 +147,32 @@ def test_a_quote_inside_a_cell_is_part_of_it(rows):
     ("content", "message"),
     [
         (lambda: ",".join(f"c{i}" for i in range(100_001)) + "\n", "limit is 100,000"),
+        (lambda: "title\n" + 'a",' * 100_000 + "b\n", "line 2 has too many columns"),
+        (lambda: "a  " * 100_000 + "b\n1 2\n", "line 1 has too many columns"),
         (lambda: "x,y\n1,2\n1," + "9" * 2**24 + "\n", "line 3 is longer than the limit of 16 MB"),
         (lambda: gzip.compress(b"x" * 2**26, 1), "line 1 is longer"),
         (lambda: 'x,y\n1,"' + "many lines\n" * 2**21, "line 2 is longer"),
     ],
-    ids=["columns", "line", "packed line", "open quote"],
+    ids=["columns", "stray quotes", "spaces", "line", "packed line", "open quote"],
 )
 def test_input_past_a_limit_is_refused(content, message):
     with pytest.raises(NccsError, match=message):
         read(saved(content()), ["x"], rows=100_000)
+
+
+def test_a_cell_full_of_another_separator_is_not_taken_for_columns():
+    frame = read(saved("x,spectrum\n1," + "0;" * 100_000 + "\n"), ["x"])[0]
+    assert frame.rows() == [("1", "0;" * 100_000)]
+
+
+@given(st.lists(st.lists(st.text('a," \n', max_size=4), min_size=1, max_size=5), max_size=4))
+def test_the_first_record_that_is_too_wide_is_found(table):
+    text, expected = io.StringIO(), None
+    for row in table:
+        if len(row) > 3 and expected is None:
+            expected = 1 + text.getvalue().count("\n")
+        csv.writer(text).writerow(row)
+    assert first_wider_than(3, text.getvalue().encode(), ",") == expected
 
 
 texts = st.text(" ab,;|\t\"'\né#=", max_size=6).map(lambda text: f"t{text}t")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,8 @@ from nccs_cli.errors import NccsError
 from nccs_cli.options import Reading
 from nccs_cli.tables.decoding import LONGEST_LINE, TextFile
 from nccs_cli.tables.header import ROWS_TO_SEE, Header, find_header
-from nccs_cli.tables.names import check_width, name_columns
-from nccs_cli.tables.records import Records, tidy
+from nccs_cli.tables.names import MOST_COLUMNS, name_columns, too_wide
+from nccs_cli.tables.records import Records, first_wider_than, tidy
 
 # Commas come last, because they also turn up inside numbers and names.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -55,27 +55,39 @@ def detect(file: TextFile, options: Reading, expected: Collection[str]) -> Diale
     # A lone quote in a comment must not open a cell.
     head = _COMMENTS.sub(lambda found: _unquoted(found[0]), head, count=1)
 
-    def read(mark: str) -> _Reading | None:
-        return _read(file.name, head, mark, expected, options.no_header)
+    wide_lines: list[int] = []
 
-    marks = [separator] if separator else [m for m in _SEPARATORS if m.encode() in head]
-    readings = [reading for mark in marks or [_ONE_COLUMN] if (reading := read(mark))]
-    if not readings:
+    def read(mark: str) -> _Reading | None:
+        if line := first_wider_than(MOST_COLUMNS, head, mark):
+            wide_lines.append(line)
+            return None
+        return _read(head, mark, expected, options.no_header)
+
+    best = read(separator) if separator else _best_reading(head, read)
+    if wide_lines and not (best and best.header.found):
+        raise too_wide(f"{file.name}, line {wide_lines[0]:,}")
+    if best is None:
         problem = "has a quote that is never closed" if head.count(b'"') % 2 else "is empty"
         raise NccsError(f"{file.name} {problem}.\nIt needs a header row, then one row per line.")
-    best = max(readings, key=lambda reading: reading.header.merit)
-    if separator is None and not best.header.merit[1] and b" " in head:
-        spaced = read(" ")
-        best = spaced if spaced and spaced.header.merit > best.header.merit else best
-    if separator is None and len(best.rows[best.header.titles]) == 1:
-        best = read(_ONE_COLUMN) or best
-
     best.header.accept(file.name, expected, file.messages)
     chosen = best.records.separator
     if separator is None and chosen in ";| ":
         kind = _SEPARATORS.get(chosen, "spaces")
         file.messages.note(f"{file.name}: split columns at {kind} (override with --separator).")
     return _dialect(file.name, best)
+
+
+def _best_reading(head: bytes, read: Callable[[str], _Reading | None]) -> _Reading | None:
+    """Spaces separate only if nothing else makes a table."""
+    marks = [mark for mark in _SEPARATORS if mark.encode() in head] or [_ONE_COLUMN]
+    readings = [reading for mark in marks if (reading := read(mark))]
+    if not readings:
+        return None
+    best = max(readings, key=lambda reading: reading.header.merit)
+    if not best.header.merit[1] and b" " in head:
+        spaced = read(" ")
+        best = spaced if spaced and spaced.header.merit > best.header.merit else best
+    return (read(_ONE_COLUMN) or best) if len(best.rows[best.header.titles]) == 1 else best
 
 
 def _unquoted(comments: bytes) -> bytes:
@@ -93,15 +105,13 @@ def _head(file: TextFile) -> bytes:
 
 
 def _read(
-    file: str, head: bytes, separator: str, expected: Collection[str], no_header: bool
+    head: bytes, separator: str, expected: Collection[str], no_header: bool
 ) -> _Reading | None:
     records = Records.find(tidy(head, separator), separator)
     places = np.flatnonzero(~records.blank())[:ROWS_TO_SEE]
     if len(places) == 0:
         return None
     counts = records.field_counts()[places]
-    if separator != " ":
-        check_width(file, int(counts[: max(len(counts) // 2, 1)].max()))
     seen = places[: max(int(np.searchsorted(counts.cumsum(), _MOST_CELLS)), 2)].tolist()
     rows = [records.fields(place) for place in seen]
     return _Reading(records, seen, rows, find_header(rows, expected, no_header))

@@ -18,10 +18,14 @@ _MOST_NAMES_TO_COMPARE = 2_000
 def check_width(file: str, columns: int) -> None:
     """Refuse a table that is past the limit on columns."""
     if columns > MOST_COLUMNS:
-        raise NccsError(
-            f"{file} has {columns:,} columns, and the limit is {MOST_COLUMNS:,}.\n"
-            "Check the separator and line endings, or save fewer columns."
-        )
+        raise too_wide(file, f"{columns:,}")
+
+
+def too_wide(place: str, columns: str = "too many") -> NccsError:
+    return NccsError(
+        f"{place} has {columns} columns, and the limit is {MOST_COLUMNS:,}.\n"
+        "Check the separator and line endings, or save fewer columns."
+    )
 
 
 def name_columns(file: str, header: Sequence[str]) -> tuple[list[str], frozenset[str]]:

@@ -105,6 +105,20 @@ def tidy(data: bytes, separator: str) -> bytes:
     )
 
 
+def first_wider_than(fields: int, data: bytes, separator: str) -> int | None:
+    """The 1-based line of the first record with more fields, if any. `data` need not be tidy.
+
+    It stops counting there, so it is quick however many fields that record has.
+    """
+    mark = re.escape(separator.encode())
+    spaces, gap = (b"", b" ++") if separator == " " else (b" *+", mark)
+    quoted = rb'%b"(?:[^"]++|"")*+(?:"%b(?=[%b\r\n])|\Z)' % (spaces, spaces, mark)
+    cell = rb"(?>%b|[^%b\n]*+)" % (quoted, mark)
+    records = rb"(?: *+%b(?:%b%b){0,%d}+\r*+(?:\n|\Z))*+" % (cell, gap, cell, fields - 1)
+    narrow = re.match(records, data) if len(data) > fields else None
+    return 1 + data.count(b"\n", 0, narrow.end()) if narrow and narrow.end() < len(data) else None
+
+
 def _is_strictly_quoted(data: bytes, separator: str) -> bool:
     codes = np.frombuffer(data, np.uint8)
     quotes = _places(data, _QUOTE)
