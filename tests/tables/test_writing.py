@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nccs_cli.runtime.files import Scratch
+from nccs_cli.tables.formulas import defuse
 from nccs_cli.tables.sorting import descending
-from nccs_cli.tables.writing import Destination, defuse
+from nccs_cli.tables.writing import Destination
 
 keys = st.sampled_from([-float("inf"), 0.0, 1.0, 2.0, 2.5, float("inf")])
 
@@ -30,6 +31,16 @@ def test_only_cells_that_a_spreadsheet_would_run_are_defused():
     safe = ["-", "+", "-1.5", "+1e-3", "-1,5", "-inf", "a=b", None]
     frame, count = defuse(pl.DataFrame({"*": risky + safe}))
     assert (frame["*"].to_list(), count) == (["'" + cell for cell in risky] + safe, 5)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 6000, 20_000])
+def test_a_formula_is_defused_in_its_own_column(rows):
+    def table(mark):
+        cells = {"a": "x", "b": mark + "=1", "n": 1, "c": None, "skipped": "=2", "d": mark + "@"}
+        return pl.DataFrame([cells]).cast({"c": pl.String})[[0] * rows]
+
+    frame, count = defuse(table(""), {"skipped"})
+    assert (frame.to_dicts(), count) == (table("'").to_dicts(), 2 * rows)
 
 
 @pytest.mark.parametrize(

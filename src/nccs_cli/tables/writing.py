@@ -5,7 +5,7 @@ from __future__ import annotations
 import gzip
 import os
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -32,8 +32,6 @@ _EXTENSIONS: dict[str, OutputFormat] = {
 }
 # Polars keeps some metadata on every row group until the end, so small groups make memory grow.
 _CELLS_PER_GROUP = 8_000_000
-_FORMULA = r"^\s*[=+\-@]"
-_HARMLESS = r"(?i)^\s*[+-]+\s*$|^\s*[+-]([\d.,' ]*\d[.,]?(e[+\-−]?\d+)?|inf(inity)?|nan)\s*$"
 
 
 @dataclass(frozen=True)
@@ -92,20 +90,6 @@ class Destination:
                 _write_parquet(frames, schema, stream)
             if self.path is None:
                 stream.flush()
-
-
-def defuse(frame: pl.DataFrame, skip: Collection[str] = ()) -> tuple[pl.DataFrame, int]:
-    """Put `'` before each text cell that a spreadsheet would run, and count them."""
-    columns, count = [], 0
-    for column in frame:
-        if column.dtype == pl.String and column.name not in skip:
-            cells = column.alias("cell")
-            runs = cells.str.contains(_FORMULA).fill_null(False)
-            if runs.any() and (runs := runs & ~cells.str.contains(_HARMLESS).fill_null(True)).any():
-                column = ("'" + cells).zip_with(runs, cells).alias(column.name)
-                count += int(runs.sum())
-        columns.append(column)
-    return pl.DataFrame(columns), count
 
 
 def text_dtype(dtype: pl.DataType) -> pl.DataType:

@@ -11,8 +11,9 @@ import polars as pl
 
 from nccs_cli.runtime.files import Scratch
 from nccs_cli.runtime.messages import Messages, counted, progress
+from nccs_cli.tables.formulas import defuse
 from nccs_cli.tables.sorting import descending, in_memory
-from nccs_cli.tables.writing import Destination, defuse
+from nccs_cli.tables.writing import Destination
 from nccs_cli.workflows.screening.candidates import Candidates
 from nccs_cli.workflows.screening.decision import VERDICT
 from nccs_cli.workflows.screening.export import SCORE, Exporter, Wanted, jobs

@@ -9,8 +9,8 @@ from typing import Literal
 
 import polars as pl
 
+from nccs_cli.tables.formulas import defuse
 from nccs_cli.tables.sources import changed
-from nccs_cli.tables.writing import defuse
 from nccs_cli.workflows.screening.candidates import Candidates, Piece
 from nccs_cli.workflows.screening.decision import Decision
 from nccs_cli.workflows.screening.output_columns import OutputColumns
@@ -67,7 +67,7 @@ class Exporter:
             # A cell that was read as a number is no formula, and looking at each costs time.
             numbers = {piece.file.names[name] for name in self.numeric if "reason" not in shard}
             origins = self.columns.origins[piece.file.number]
-            rows, defused = defuse(rows, [name for name in origins if origins[name] in numbers])
+            rows, defused = defuse(rows, {name for name in origins if origins[name] in numbers})
         where = self.shards.write(f"rows-{piece.number}", rows) if self.leaves_on_disk else rows
         return Exported(where, defused, piece.block.length, piece.share_done)
 
