@@ -150,11 +150,13 @@ def test_sigkill_at_random_moments_leaves_a_store_that_works(nccs, candidates):
     spawn(*fit)
     duration, expected = time.monotonic() - started, nccs("select", "candidates.csv").out
     moments = random.Random(0)
-    for command in [fit, ["calibrate", "l.csv"]] * 3:
+    Path("o.csv").write_text("old")
+    for command in [fit, ["calibrate", "l.csv"], ["select", "candidates.csv", "-o", "o.csv"]] * 3:
         with subprocess.Popen([*NCCS, *command], stderr=subprocess.DEVNULL) as process:
             time.sleep(moments.uniform(0.4, 1.05) * duration)
             process.kill()
         assert nccs("select", "candidates.csv").out == expected != ""
+        assert Path("o.csv").read_text() in ("old", expected)
 
 
 @pytest.mark.parametrize("name", ["o.csv", "o.parquet", "o.nccs"])

@@ -47,6 +47,8 @@ def test_columns_match_by_name_in_any_order_and_letter_case(select, candidates):
 def test_columns_that_collide_or_are_missing_are_named(select, candidates):
     candidates.rename({"b": "b_2"}).write_csv("o.csv")
     select("o.csv").failed(1, 'o.csv has no column "b"', 'Closest: "b_2"', '--drop "b"')
+    candidates.drop("b").write_csv("o.csv")
+    assert "--no-header" not in select("o.csv").err
 
 
 def test_two_columns_that_differ_only_in_case_need_exact_names(nccs):

@@ -98,7 +98,7 @@ class Scratch(ExitStack):
             _sweep(parent, f"nccs-{_HOST}-*")
             with spilling(parent):
                 self._folder = Path(tempfile.mkdtemp(prefix=f"nccs-{_HOST}-", dir=parent))
-            self.callback(shutil.rmtree, self._folder, ignore_errors=True)
+            self.callback(_remove, self._folder)
             self.enter_context(locked(self._folder))
         return self._folder
 
@@ -146,6 +146,14 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[bool]:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
                 granted = True
         yield granted
+
+
+def _remove(folder: Path) -> None:
+    """The second try is for when Ctrl-C or a signal cuts the first one short."""
+    try:
+        shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _sweep(folder: Path, pattern: str) -> None:

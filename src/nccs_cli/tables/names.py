@@ -107,7 +107,8 @@ class Columns:
         remedy = otherwise or "Check the name."
         if not difflib.get_close_matches(fold(wanted)[:200], spellings, n=1, cutoff=0.5):
             remedy += f"\nIts columns are {listed(self.names)}."
-            if self.names[:1] != ["column_1"] and not self.file.endswith(".parquet"):
+            is_known = len(among) < len(self.names) or self.names[:1] == ["column_1"]
+            if not is_known and not self.file.endswith(".parquet"):
                 remedy += " If that is a row of data, pass --no-header."
         return NccsError(
             f"{self.file} has no column {quoted(wanted)}, which {needed_by} needs.\n{hint}{remedy}"
