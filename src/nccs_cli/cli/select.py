@@ -93,9 +93,11 @@ def select(
         from nccs_cli.cli.companions import Companions
         from nccs_cli.cli.selection_view import show_preview, show_selection
         from nccs_cli.runtime.memory import return_large_buffers
+        from nccs_cli.tables.sources import rule_out_parquet
         from nccs_cli.workflows.select import DriftError, select
 
-        return_large_buffers()
+        if not rule_out_parquet(candidates):
+            return_large_buffers()
         companions = Companions(summary, report)
         companions.check([*candidates, *(labeled or ())], [bundle], [output, rejects])
         try:

@@ -105,6 +105,11 @@ def files_named(names: Sequence[str]) -> list[Path]:
     return paths_of([file for name in names if not _is_pipe(name) for file in _files(name)])
 
 
+def rule_out_parquet(names: Sequence[str]) -> bool:
+    """Whether the names alone show that no input is Parquet."""
+    return all(map(_READABLE.search, names))
+
+
 def _expand(name: str, scratch: Scratch) -> Iterator[Source]:
     if name == "-":
         yield _spooled("standard input", None, scratch)
