@@ -15,12 +15,6 @@ MOST_COLUMNS = 100_000
 _MOST_NAMES_TO_COMPARE = 2_000
 
 
-def check_width(file: str, columns: int) -> None:
-    """Refuse a table that is past the limit on columns."""
-    if columns > MOST_COLUMNS:
-        raise too_wide(file, f"{columns:,}")
-
-
 def too_wide(place: str, columns: str = "too many") -> NccsError:
     return NccsError(
         f"{place} has {columns} columns, and the limit is {MOST_COLUMNS:,}.\n"
@@ -30,7 +24,8 @@ def too_wide(place: str, columns: str = "too many") -> NccsError:
 
 def name_columns(file: str, header: Sequence[str]) -> tuple[list[str], frozenset[str]]:
     """Trimmed, distinct names for a header's cells, and which of them had to be made up."""
-    check_width(file, len(header))
+    if len(header) > MOST_COLUMNS:
+        raise too_wide(file, f"{len(header):,}")
     names = [cell.strip() or f"column_{place}" for place, cell in enumerate(header, 1)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         places = [str(place) for place, name in enumerate(names, 1) if name == repeated[0]]

@@ -15,6 +15,8 @@ from nccs_cli.stats.arrays import Counts, Mask
 
 _QUOTE, _FEED = ord('"'), ord("\n")
 _SLICE = 2**18
+# A quoted cell up to its closing quote.
+_OPEN_CELL = rb'"(?:[^"]++|"")*+'
 _SPARE_SPACES = re.compile(rb'("[^"]*")|^[ \t]+|[ \t]+(?=\r?$)|( )[ \t]+', re.MULTILINE)
 
 
@@ -95,10 +97,9 @@ def tidy(data: bytes, separator: str) -> bytes:
         return data
     mark = re.escape(separator.encode())
     spaces = b"" if separator == " " else b" *+"
-    inside = rb'"(?:[^"]++|"")*+'
     cell_with_quote = re.compile(
         rb"(?<![^%b\n])(?:%b(%b\")%b(?=%b|\r*\n)|(%b%b\Z)|([^%b\r\n\"]*+\"[^%b\r\n]*+))"
-        % (mark, spaces, inside, spaces, mark, spaces, inside, mark, mark)
+        % (mark, spaces, _OPEN_CELL, spaces, mark, spaces, _OPEN_CELL, mark, mark)
     )
     return cell_with_quote.sub(
         lambda cell: cell[1] or cell[2] or b'"%b"' % cell[3].replace(b'"', b'""'), data
@@ -112,7 +113,7 @@ def first_wider_than(fields: int, data: bytes, separator: str) -> int | None:
     """
     mark = re.escape(separator.encode())
     spaces, gap = (b"", b" ++") if separator == " " else (b" *+", mark)
-    quoted = rb'%b"(?:[^"]++|"")*+(?:"%b(?=[%b\r\n])|\Z)' % (spaces, spaces, mark)
+    quoted = rb'%b%b(?:"%b(?=[%b\r\n])|\Z)' % (spaces, _OPEN_CELL, spaces, mark)
     cell = rb"(?>%b|[^%b\n]*+)" % (quoted, mark)
     records = rb"(?: *+%b(?:%b%b){0,%d}+\r*+(?:\n|\Z))*+" % (cell, gap, cell, fields - 1)
     narrow = re.match(records, data) if len(data) > fields else None
