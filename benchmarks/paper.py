@@ -18,13 +18,13 @@ from common import print_table, replicate, with_error
 from scipy.stats import norm
 
 import nccs_cli
-from nccs_cli.scoring import losses
-from nccs_cli.scoring.boosting import Growth, Loss, Shape
-from nccs_cli.scoring.examples import Examples
 from nccs_cli.stats.metrics import fdp_and_power
 from nccs_cli.stats.pvalues import Reference
-from nccs_cli.stats.settings import FEATURES, SETTINGS
+from nccs_cli.stats.simulation import FEATURES, SETTINGS
 from nccs_cli.target.membership import Measurements, signed_distance
+from nccs_cli.training import losses
+from nccs_cli.training.boosting import Booster, Objective, Shape
+from nccs_cli.training.training_set import TrainingSet
 from nccs_cli.workflows.evaluate import Batch, performance
 
 Q, BASE_ROWS, SCORE_ROWS, CANDIDATES = 0.1, 1000, 800, 300
@@ -156,13 +156,13 @@ def one_replication(scenario, calibration_rows, with_default, seed):
     base, scoring = place < BASE_ROWS, (place >= BASE_ROWS) & (place < BASE_ROWS + SCORE_ROWS)
 
     def boost(matrix, rows, loss):
-        return Growth(matrix[rows], [], loss, GBM, seed).grow_to(100).predict(matrix)
+        return Booster(matrix[rows], [], loss, GBM, seed).grow_to(100).predict(matrix)
 
-    def learn(goal, matrix, rows):
-        examples = Examples(matrix, [], place, meets, distances)[rows]
-        return boost(matrix, rows, goal.loss(examples, rng))
+    def learn(loss, matrix, rows):
+        examples = TrainingSet(matrix, [], place, meets, distances)[rows]
+        return boost(matrix, rows, loss.objective(examples, rng))
 
-    means = np.column_stack([boost(x, base, Loss("l2", y[base])) for y in responses.T])
+    means = np.column_stack([boost(x, base, Objective("l2", y[base])) for y in responses.T])
     scores = {
         "true": scenario.truth(exact),
         "mean": judge(target, means)[1].min(axis=1),

@@ -17,6 +17,7 @@ import lightgbm
 import numpy as np
 from common import print_table, replicate
 
+from nccs_cli.labeled.dataset import read_dataset
 from nccs_cli.options import Reading, Training
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import Scratch
@@ -24,7 +25,6 @@ from nccs_cli.runtime.messages import Messages
 from nccs_cli.stats.pvalues import Reference
 from nccs_cli.tables.sources import find_sources
 from nccs_cli.workflows.evaluate import Batch, backtest, performance
-from nccs_cli.workflows.lesson import read_lesson
 
 SOLUBILITY = "measured log solubility in mols per litre"
 STRENGTH = "Concrete compressive strength(MPa, megapascals)"
@@ -54,14 +54,14 @@ def load(folder, task):
     training = Training(response=response, target=target, **options)
     with Scratch() as scratch:
         sources = find_sources(folder / file, scratch)
-        lesson = read_lesson(
+        dataset = read_dataset(
             sources, training, Reading(), thread_count(None), Messages(silent=True)
         )
-    cells = lesson.labeled.cells
-    if not lesson.smiles:
-        matrix = np.column_stack([cells.numbers(name).values for name in lesson.offered])
-        return lesson, training, matrix, matrix
-    return lesson, training, morgan_counts(cells.text(lesson.smiles)), lesson.labeled.molecules
+    cells = dataset.labeled.cells
+    if not dataset.smiles:
+        matrix = np.column_stack([cells.numbers(name).values for name in dataset.offered])
+        return dataset, training, matrix, matrix
+    return dataset, training, morgan_counts(cells.text(dataset.smiles)), dataset.labeled.molecules
 
 
 def morgan_counts(smiles):
@@ -75,15 +75,17 @@ def morgan_counts(smiles):
 
 
 def one_split(loaded, changes, seed):
-    lesson, training, plain, rich = loaded
-    outcomes = lesson.labeled.outcomes
+    dataset, training, plain, rich = loaded
+    outcomes = dataset.labeled.outcomes
     order = np.random.default_rng(seed).permutation(len(plain))
     known, hidden = np.split(order, [int(0.75 * len(order))])
-    teaching, calibrating = np.array_split(known, 2)
+    training_rows, calibrating = np.array_split(known, 2)
 
     def baseline(matrix, objective, labels):
         parameters = {"objective": objective, "verbosity": -1, "num_threads": 1}
-        booster = lightgbm.train(parameters, lightgbm.Dataset(matrix[teaching], labels[teaching]))
+        booster = lightgbm.train(
+            parameters, lightgbm.Dataset(matrix[training_rows], labels[training_rows])
+        )
         reference = Reference(booster.predict(matrix[calibrating]), outcomes.hit[calibrating])
         return Batch(reference, booster.predict(matrix[hidden]), outcomes.hit[hidden])
 
@@ -93,7 +95,7 @@ def one_split(loaded, changes, seed):
         "classifier": baseline(plain, "binary", outcomes.hit),
         "regressor": baseline(plain, "l2", outcomes.distances[:, 0]),
         "regressor on our features": baseline(rich, "l2", outcomes.distances[:, 0]),
-        "nccs": backtest(lesson, is_known, ~is_known, training, 1, Messages(silent=True)),
+        "nccs": backtest(dataset, is_known, ~is_known, training, 1, Messages(silent=True)),
     }
 
 

@@ -15,7 +15,7 @@ from common import print_table, replicate
 
 import nccs_cli
 from nccs_cli.stats.metrics import fdp_and_power, mean_and_error
-from nccs_cli.stats.settings import FEATURES, SETTINGS
+from nccs_cli.stats.simulation import FEATURES, SETTINGS
 from nccs_cli.target.membership import Measurements
 
 NAMES = [f"x{number + 1}" for number in range(FEATURES)]

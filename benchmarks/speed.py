@@ -23,10 +23,10 @@ import nccs_cli
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.messages import Messages
 from nccs_cli.scoring.forest import Forest, blend
-from nccs_cli.scoring.model import Model, kernel_scores
+from nccs_cli.scoring.model import Model, vectorised_scores
+from nccs_cli.screening.drift import check_drift
+from nccs_cli.screening.sample import Sample
 from nccs_cli.tables.writing import Destination
-from nccs_cli.workflows.screening.drift import check_drift
-from nccs_cli.workflows.screening.sample import Sample
 
 HERE = Path(__file__).parent
 NCCS = Path(sys.executable).with_name("nccs")
@@ -103,9 +103,9 @@ def scoring(folder):
     by_row = np.ascontiguousarray(matrix)
     for name, bundle in bundles(folder).items():
         forest = bundle.model.stages[0]
-        assert (kernel_scores(forest, matrix[:9999]) == forest.predict(matrix[:9999])).all()
+        assert (vectorised_scores(forest, matrix[:9999]) == forest.predict(matrix[:9999])).all()
         theirs = timed(forest.predict, by_row, threads)
-        ours = timed(kernel_scores, forest, matrix, threads, repeats=7)
+        ours = timed(vectorised_scores, forest, matrix, threads, repeats=7)
         rates = [f"{rows / seconds:,.0f}" for seconds in (theirs, ours)]
         table.append([name, forest.size, *rates, f"**{theirs / ours:.1f}**"])
     print_table(
@@ -140,13 +140,16 @@ def end_to_end(folder):
 def drift_cost(folder):
     """All the work that the check adds: sampling each block, and comparing the sample."""
     bundle = bundles(folder)["400 trees of 31 leaves"]
-    matrix, watched = draw(125_000, 1)[0].drop("id").to_numpy(), list(bundle.manifest.watched)
+    matrix, drift_features = (
+        draw(125_000, 1)[0].drop("id").to_numpy(),
+        list(bundle.manifest.drift_features),
+    )
     scores, offsets = bundle.model.score(matrix), np.arange(len(matrix))
 
     def check():
-        sample = Sample.empty(len(watched))
+        sample = Sample.empty(len(drift_features))
         for start in range(0, 5 * MILLION, len(matrix)):
-            more = Sample.draw(0, start, offsets, offsets >= 0, scores, matrix, watched)
+            more = Sample.draw(0, start, offsets, offsets >= 0, scores, matrix, drift_features)
             sample = sample.merge(more, start + len(matrix))
         check_drift(bundle, sample, None, "bh", Messages(silent=True))
 

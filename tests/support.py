@@ -14,9 +14,9 @@ from nccs_cli.options import Reading
 from nccs_cli.runtime.files import Scratch
 from nccs_cli.runtime.messages import Messages
 from nccs_cli.tables.cells import Cells, Part
-from nccs_cli.tables.decimal_mark import decimal_mark
 from nccs_cli.tables.sources import find_sources
 from nccs_cli.tables.table import Rows
+from nccs_cli.tables.text.decimal_mark import decimal_mark
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples" / "data"

@@ -1,12 +1,15 @@
-"""The choices that commands share, with their defaults. Importing this is cheap."""
+"""The options of the API, grouped by when they act. Importing this is cheap."""
 
 from __future__ import annotations
 
 import codecs
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal, TypedDict, get_args
+from functools import wraps
+from inspect import Parameter, signature
+from os import PathLike
+from typing import Any, Literal, TypeVar, get_args
 
 from nccs_cli.errors import UsageError
 
@@ -16,44 +19,13 @@ OutputFormat = Literal["csv", "tsv", "parquet"]
 Shift = Literal["none", "estimate"]
 Setting = Literal["upper-tail", "interval"]
 Names = str | Sequence[str]
+Group = TypeVar("Group")
+Verb = TypeVar("Verb", bound=Callable[..., object])
 
 METHODS: tuple[Method, ...] = get_args(Method)
 RARE_HITS = 0.1
 BACKTEST_LEVELS = (0.05, 0.1, 0.2, 0.3)
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-
-
-class ReadingKeywords(TypedDict, total=False):
-    """`Reading`, as the Python API takes it."""
-
-    separator: str | None
-    decimal: str | None
-    encoding: str | None
-    no_header: bool
-    sheet: str | None
-
-
-class TrainingKeywords(ReadingKeywords, total=False):
-    """`Training` and `Reading`, as the Python API takes them."""
-
-    response: str | None
-    target: Names
-    id: str | None
-    feature: Names
-    drop: Names
-    categorical: Names
-    holdout: float
-    seed: int
-    score: Recipe
-    null_cost: float
-    reuse_hits: bool | None
-    score_column: str | None
-    lower_is_better: bool
-    smiles: str | None
-    group: str | None
-    relation_column: str | None
-    blank_is_miss: bool
-    weight_column: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,60 +56,147 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Training:
-    """What to learn, from which columns, and how."""
+class Common:
+    """What both training and screening are told."""
 
     response: str | None = None
-    target: Sequence[str] = ()
-    id: str | None = None
-    feature: Sequence[str] = ()
-    drop: Sequence[str] = ()
-    categorical: Sequence[str] = ()
-    holdout: float = 0.3
+    target: Names = ()
     seed: int = 0
+    smiles: str | None = None
+    weight_column: str | None = None
+
+    def __post_init__(self) -> None:
+        _settle_names(self)
+        if self.seed < 0:
+            raise UsageError(f"--seed must be 0 or more, not {self.seed}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training(Common):
+    """What to learn, from which columns, and how."""
+
+    id: str | None = None
+    feature: Names = ()
+    drop: Names = ()
+    categorical: Names = ()
+    holdout: float = 0.3
     score: Recipe = "auto"
     null_cost: float = 1.0
     reuse_hits: bool | None = None
     score_column: str | None = None
     lower_is_better: bool = False
-    smiles: str | None = None
     group: str | None = None
     relation_column: str | None = None
     blank_is_miss: bool = False
-    weight_column: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("target", "feature", "drop", "categorical"):
-            object.__setattr__(self, name, as_names(getattr(self, name)))
+        super().__post_init__()
         require_choice("--score", self.score, Recipe)
         if not 0 <= self.holdout < 1:
             raise UsageError(f"--holdout must be at least 0 and below 1, not {self.holdout}.")
         if not 0 < self.null_cost < math.inf:
             raise UsageError(f"--null-cost must be above 0, not {self.null_cost}.")
-        if self.seed < 0:
-            raise UsageError(f"--seed must be 0 or more, not {self.seed}.")
         if self.lower_is_better and self.score_column is None:
             raise UsageError("--lower-is-better describes --score-column, which was not given.")
         if self.null_cost != 1 and self.score not in ("auto", "classifier", "stacked"):
             raise UsageError(f"--null-cost does not apply to --score {self.score}.")
-        learning = self.changed("feature", "categorical", "smiles", "score", "reuse_hits")
+        learning = changed(self, "feature", "categorical", "smiles", "score", "reuse_hits")
         if self.score_column is not None and learning:
             raise UsageError(f"--score-column trains nothing, so {learning[0]} does not apply.")
 
-    def changed(self, *names: str) -> list[str]:
-        """The flags, among these fields, that differ from their defaults."""
-        return [
-            "--" + field.name.replace("_", "-")
-            for field in fields(self)
-            if field.name in names and getattr(self, field.name) != field.default
-        ]
+
+@dataclass(frozen=True, kw_only=True)
+class Scanning(Common):
+    """How candidates are scored, and where."""
+
+    shift: Shift = "none"
+    scheduler: str | None = None
+    threads: int | None = None
+    batch_size: int | None = None
+    temp_dir: str | PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("--shift", self.shift, Shift)
+        if self.shift == "estimate" and self.weight_column:
+            raise UsageError("--shift estimate and --weight-column both give weights. Drop one.")
+        if self.batch_size is not None and self.batch_size < 1:
+            raise UsageError(f"--batch-size must be 1 or more, not {self.batch_size}.")
+
+    @property
+    def weighted(self) -> bool:
+        return self.shift == "estimate" or self.weight_column is not None
 
 
-def split_keywords(keywords: Mapping[str, Any]) -> tuple[Training, Reading]:
-    """Sort the keywords of an API call into their two groups."""
-    reading = {k: v for k, v in keywords.items() if k in ReadingKeywords.__annotations__}
-    training = {k: v for k, v in keywords.items() if k not in reading}
-    return Training(**training), Reading(**reading)
+@dataclass(frozen=True, kw_only=True)
+class Deciding:
+    """How p-values become picks."""
+
+    q: float = 0.1
+    method: Method = "bh"
+    randomize: bool = False
+    fail_on_drift: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "q", float(self.q))
+        require_choice("--method", self.method, Method)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Writing:
+    """Which rows and columns are written, and where."""
+
+    all_rows: bool = False
+    keep: Names = ()
+    output: str | PathLike[str] | None = None
+    output_format: OutputFormat | None = None
+    rejects: str | PathLike[str] | None = None
+    raw_text: bool = False
+
+    def __post_init__(self) -> None:
+        _settle_names(self)
+
+
+def takes(*groups: type) -> Callable[[Verb], Verb]:
+    """Give a verb's `**options` the fields of these groups as its keywords, and no others."""
+
+    def declare(verb: Any) -> Any:
+        own = signature(verb)
+        named = {n: p for n, p in own.parameters.items() if p.kind != Parameter.VAR_KEYWORD}
+        shared = {n: p for group in groups for n, p in signature(group).parameters.items()}
+        whole = own.replace(
+            parameters=[*named.values(), *(shared[n] for n in shared if n not in named)]
+        )
+
+        @wraps(verb)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            whole.bind(*arguments, **keywords)
+            return verb(*arguments, **keywords)
+
+        checked.__signature__ = whole  # type: ignore[attr-defined]
+        return checked
+
+    return declare
+
+
+def pick(group: type[Group], options: Mapping[str, Any]) -> Group:
+    """One group, from the keywords of a call."""
+    return group(**{name: options[name] for name in signature(group).parameters if name in options})
+
+
+def changed(group: Any, *names: str) -> list[str]:
+    """The flags, among these fields of a group, that differ from their defaults."""
+    return [
+        "--" + field.name.replace("_", "-")
+        for field in fields(group)
+        if field.name in names and getattr(group, field.name) != field.default
+    ]
+
+
+def _settle_names(group: Any) -> None:
+    for field in fields(group):
+        if field.type == "Names":
+            object.__setattr__(group, field.name, as_names(getattr(group, field.name)))
 
 
 def as_names(names: Names | None) -> tuple[str, ...]:

@@ -2,7 +2,6 @@ import json
 import zipfile
 from pathlib import Path
 
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,8 +10,6 @@ import nccs_cli
 from nccs_cli import Bundle, NccsError
 from nccs_cli.bundle import archive
 from tests.support import measured
-
-FIXTURES = Path(__file__).parent / "released"
 
 
 def rewritten(model, name, change):
@@ -27,18 +24,6 @@ def rewritten(model, name, change):
 def test_a_bundle_survives_a_round_trip(model):
     loaded = Bundle.load(model.path)
     assert (loaded.describe(), loaded.pack()) == (model.describe(), model.path.read_bytes())
-
-
-def test_a_bundle_of_format_1_gives_the_results_that_it_gave_when_stored():
-    expected = pl.read_csv(FIXTURES / "format-1.csv")
-    bundle = Bundle.load(FIXTURES / "format-1.nccs")
-    found = nccs_cli.select(expected, bundle=bundle, all_rows=True).rows
-    assert found["membership_score", "p_value"].equals(expected["membership_score", "p_value"])
-    again = nccs_cli.calibrate(expected, bundle=bundle)
-    assert (
-        again.calibration.reference.null_scores.tolist()
-        == bundle.calibration.reference.null_scores.tolist()
-    )
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,33 @@ def test_help_imports_no_heavy_library():
         assert not imported & {"polars", "lightgbm", "numba", "numpy"}
 
 
+def test_select_on_a_stored_bundle_imports_no_training_code(model, candidates):
+    select = ["select", "candidates.csv", "--bundle", model.path, "--report", "r.html"]
+
+    def imports(*more):
+        command = [sys.executable, "-X", "importtime", *NCCS[1:], *select, *more]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stderr
+
+    assert "nccs_cli.training" not in imports()
+    assert "nccs_cli.training" in imports("--shift", "estimate")
+
+
+@pytest.mark.parametrize("module", ["typer", "numpy", "polars", "pydantic"])
+def test_ctrl_c_during_start_up_ends_quietly(model, candidates, module):
+    """The signal comes just as a library is being imported."""
+    script = f"""
+import signal, sys
+sys.addaudithook(lambda event, details: event == "import" and details[0].startswith("{module}.")
+                 and signal.raise_signal(signal.SIGINT))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from nccs_cli.__main__ import main
+main()
+"""
+    command = [sys.executable, "-c", script, "select", "candidates.csv", "--bundle", model.path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr.strip()) == (130, "", "")
+
+
 def test_the_shell_completes_commands():
     wanted = {"_NCCS_COMPLETE": "complete_bash", "COMP_WORDS": "nccs sel", "COMP_CWORD": "1"}
     assert spawn(env=os.environ | wanted).out.split() == ["select"]
@@ -97,7 +124,7 @@ def test_under_cron_a_good_run_prints_nothing(model, library, tmp_path, more):
     options = ["--bundle", model.path, "--quiet", "-o", "o.csv", *more]
     done = spawn("select", library, *options, env=environment, stdin=subprocess.DEVNULL)
     assert (done.code, done.out, done.err) == (0, "", "")
-    assert model.model.repays_kernel(400_000)
+    assert model.model.repays_compiling(400_000)
     assert pl.read_csv("o.csv").height > 50_000
 
 

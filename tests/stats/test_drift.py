@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nccs_cli.stats.drift import compare
-from nccs_cli.stats.settings import SETTINGS
+from nccs_cli.stats.simulation import SETTINGS
 
 
 def comparisons(change=None, keep_hits=1.0, rows=300, batches=60):

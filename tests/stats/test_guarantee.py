@@ -7,7 +7,7 @@ from nccs_cli.stats.bound import false_picks_bound
 from nccs_cli.stats.draws import Purpose, uniforms_at
 from nccs_cli.stats.metrics import fdp_and_power
 from nccs_cli.stats.pvalues import Reference, randomized_ranks
-from nccs_cli.stats.settings import SETTINGS
+from nccs_cli.stats.simulation import SETTINGS
 from nccs_cli.workflows.evaluate import Batch
 from tests.support import at_most
 

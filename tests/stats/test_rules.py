@@ -10,7 +10,7 @@ from scipy.stats import false_discovery_control
 from nccs_cli.errors import UsageError
 from nccs_cli.stats import rules
 from nccs_cli.stats.pvalues import Reference, randomized_ranks
-from nccs_cli.stats.shortfall import nulls_needed
+from nccs_cli.stats.sample_size import nulls_needed
 
 tied_scores = st.lists(st.integers(0, 12).map(float), min_size=1, max_size=40).map(np.array)
 levels = st.sampled_from([0.05, 0.1, 0.2, 0.25, 0.3, 0.5, 0.7])

@@ -37,8 +37,8 @@ def plain():
     "options", [{}, {"id": "id"}, {"reuse_hits": True}, {"group": "id", "reuse_hits": True}]
 )
 def test_calibrating_on_the_training_file_changes_no_p_value(options, monkeypatch):
-    monkeypatch.setattr("nccs_cli.scoring.search._CHECKPOINTS", (400,))
-    monkeypatch.setattr("nccs_cli.scoring.recipes._WIDE", 0)
+    monkeypatch.setattr("nccs_cli.training.cross_validation._CHECKPOINTS", (400,))
+    monkeypatch.setattr("nccs_cli.training.recipes._WIDE", 0)
     once = measured(240, noise=2)
     rows = pl.concat([once, once[:40], once[:40].with_columns(y=-pl.col("y"))])
     bundle = fit(rows, **options)
@@ -124,8 +124,8 @@ def test_overlapping_snapshots_count_once_with_ids_and_get_a_warning_without(mod
 
 
 def test_training_rows_edited_beyond_recognition_are_suspected_by_their_scores(monkeypatch, caplog):
-    monkeypatch.setattr("nccs_cli.scoring.search._CHECKPOINTS", (400,))
-    monkeypatch.setattr("nccs_cli.scoring.recipes._WIDE", 0)
+    monkeypatch.setattr("nccs_cli.training.cross_validation._CHECKPOINTS", (400,))
+    monkeypatch.setattr("nccs_cli.training.recipes._WIDE", 0)
 
     def noisy(seed):
         extra = pl.DataFrame(np.random.default_rng(seed + 50).standard_normal((400, 10)))

@@ -5,8 +5,8 @@ from scipy.stats import false_discovery_control
 
 import nccs_cli
 from nccs_cli import NccsError
+from nccs_cli.screening import delivery
 from nccs_cli.stats.metrics import fdp_and_power
-from nccs_cli.workflows.screening import delivery
 from tests.support import at_most, measured, scored
 
 LIBRARY = measured(6000, seed=2).drop("y")
@@ -82,9 +82,9 @@ def test_shards_batches_and_threads_change_nothing(model, options, tmp_path):
     assert run("whole.csv", batch_size=333, threads=4) == expected
 
 
-def test_the_kernel_and_lightgbm_lead_to_the_same_rows(model, monkeypatch):
+def test_the_vectorised_scorer_and_lightgbm_lead_to_the_same_rows(model, monkeypatch):
     expected = nccs_cli.select(LIBRARY, bundle=model, all_rows=True).rows
-    monkeypatch.setattr("nccs_cli.scoring.model._WORTH_THE_KERNEL", 0)
+    monkeypatch.setattr("nccs_cli.scoring.model._WORTH_COMPILING", 0)
     assert nccs_cli.select(LIBRARY, bundle=model, all_rows=True).rows.equals(expected)
 
 
@@ -120,6 +120,11 @@ def test_rejected_rows_stay_in_place_and_do_not_count_in_m(options):
     assert [found.summary[key] for key in ("rows", "candidates", "rejected")] == [3, 1, 2]
     with pytest.raises(NccsError, match="every one of the 2"):
         by_score(range(9), [None, None], **options)
+
+
+def test_a_misspelt_keyword_is_refused(model):
+    with pytest.raises(TypeError, match="metod"):
+        nccs_cli.select(measured(5), bundle=model, metod="by")
 
 
 def test_an_empty_row_of_a_frame_is_skipped_but_keeps_its_number(model):

@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from nccs_cli.bundle import fingerprints
+from nccs_cli.bundle import row_hashes
 from nccs_cli.stats.arrays import Floats, Mask, Matrix
 from nccs_cli.stats.pvalues import Reference
 
-_WATCHED, _NUMBER = "feature:", "column:"
+_FEATURE, _NUMBER = "feature:", "column:"
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """One row each: its score, whether it is a hit, and its fingerprints.
+    """One row each: its score, whether it is a hit, and its hashes.
 
     Each row also keeps its leading features, for the drift check, and any column that could later
     be named as a weight. A `reused` row is a hit that the model also trained on.
@@ -32,12 +32,12 @@ class Calibration:
         scores: Floats,
         hit: Mask,
         reused: Mask,
-        prints: pl.DataFrame,
-        watched: Matrix,
+        hashes: pl.DataFrame,
+        drift_features: Matrix,
         numbers: Mapping[str, Floats],
     ) -> Calibration:
-        columns = {"score": scores, "hit": hit, "reused": reused, **prints.to_dict()}
-        columns |= {f"{_WATCHED}{place}": column for place, column in enumerate(watched.T)}
+        columns = {"score": scores, "hit": hit, "reused": reused, **hashes.to_dict()}
+        columns |= {f"{_FEATURE}{place}": column for place, column in enumerate(drift_features.T)}
         columns |= {_NUMBER + name: values for name, values in numbers.items()}
         return cls(pl.DataFrame(columns))
 
@@ -59,12 +59,12 @@ class Calibration:
         return self.frame["reused"].to_numpy()
 
     @property
-    def prints(self) -> pl.DataFrame:
-        return self.frame.select(fingerprints.COLUMNS)
+    def hashes(self) -> pl.DataFrame:
+        return self.frame.select(row_hashes.COLUMNS)
 
     @property
-    def watched(self) -> Matrix:
-        columns = [column.to_numpy() for column in self.frame if column.name.startswith(_WATCHED)]
+    def drift_features(self) -> Matrix:
+        columns = [column.to_numpy() for column in self.frame if column.name.startswith(_FEATURE)]
         return np.array(columns, dtype=np.float32).reshape(len(columns), len(self)).T
 
     @property

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Final, Literal
 
+from pydantic import ConfigDict, Field
+
 from nccs_cli.features.schema import Record, Schema
 from nccs_cli.stats.arrays import Floats
 
@@ -79,14 +81,16 @@ class Calibrating(Record):
 
 
 class Manifest(Record):
-    """`watched` lists the matrix columns that calibration rows keep, with their share of gain."""
+    """`drift_features` are the matrix columns that calibration rows keep, with their gains."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
 
     format_version: Literal[1] = FORMAT_VERSION
     versions: dict[str, str]
     target: str
     roles: Roles
     features: Schema
-    watched: dict[int, float]
+    drift_features: dict[int, float] = Field(alias="watched")
     fitting: Fitting
     calibrations: list[Calibrating] = []
     checksums: dict[str, str] = {}

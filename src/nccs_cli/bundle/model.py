@@ -15,14 +15,12 @@ from nccs_cli.bundle import archive
 from nccs_cli.bundle.calibration import Calibration
 from nccs_cli.bundle.manifest import Manifest
 from nccs_cli.runtime.files import PathLike, replacing
-from nccs_cli.scoring.forest import Forest
 from nccs_cli.scoring.model import Model
 from nccs_cli.stats.metrics import auroc
 from nccs_cli.target.parser import parse_target
 from nccs_cli.target.region import Target
 
 _TRAINED, _HOLDOUT, _CALIBRATION = "trained.parquet", "holdout.parquet", "calibration.parquet"
-_STAGES = ("model-1.txt", "model-2.txt")
 _LEADING_FEATURES = 10
 
 
@@ -48,13 +46,12 @@ class Bundle:
         path = Path(path)
         manifest, members, digest = archive.unpack(path)
         try:
-            stages = tuple(Forest(members[name].decode()) for name in _STAGES if name in members)
+            model = Model.load(members)
             trained, holdout, calibration = (
                 pl.read_parquet(members[name]) for name in (_TRAINED, _HOLDOUT, _CALIBRATION)
             )
         except (KeyError, ValueError, pl.exceptions.PolarsError):
             raise archive.damaged(path, "a member is missing or unreadable") from None
-        model = Model(stages) if stages else None
         rows = Calibration(holdout), Calibration(calibration)
         return cls(manifest, model, trained, *rows, path, version_of(path), digest)
 
@@ -73,7 +70,7 @@ class Bundle:
         """What `nccs inspect --json` prints."""
         manifest, reference = self.manifest, self.calibration.reference
         features, molecules = manifest.features, manifest.features.molecules
-        leading = list(zip(self.watched_names, manifest.watched.values(), strict=True))
+        leading = list(zip(self.drift_feature_names, manifest.drift_features.values(), strict=True))
         is_honest = not self.calibration.reused.any()
         return {
             **self.provenance(),
@@ -106,15 +103,12 @@ class Bundle:
         }
 
     @property
-    def watched_names(self) -> list[str]:
+    def drift_feature_names(self) -> list[str]:
         names = self.manifest.features.names
-        return [names[place] for place in self.manifest.watched]
+        return [names[place] for place in self.manifest.drift_features]
 
     def pack(self) -> bytes:
-        stages = self.model.stages if self.model else ()
-        members = {
-            name: forest.text.encode() for name, forest in zip(_STAGES, stages, strict=False)
-        }
+        members = self.model.members() if self.model else {}
         members[_TRAINED] = _parquet(self.trained)
         members[_HOLDOUT] = _parquet(self.holdout.frame)
         members[_CALIBRATION] = _parquet(self.calibration.frame)

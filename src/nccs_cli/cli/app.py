@@ -1,12 +1,7 @@
-"""The `nccs` command, and how it ends."""
+"""The commands of `nccs`, and their errors as exit statuses."""
 
 from __future__ import annotations
 
-import gc
-import os
-import signal
-import sys
-from types import FrameType
 from typing import Annotated
 
 import typer
@@ -14,8 +9,6 @@ import typer
 from nccs_cli.cli import calibrate, evaluate, fit, inspect, select, simulate
 from nccs_cli.errors import NccsError
 from nccs_cli.version import __version__
-
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     name="nccs",
@@ -73,24 +66,6 @@ def run(arguments: list[str] | None = None) -> int:
             "out of memory.\nLower --threads or --batch-size, or use fewer labeled rows.", 1
         )
     return 0
-
-
-def main() -> None:
-    # Nothing here gains from threads in linear algebra, and starting them costs time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), _unwind)
-    # A short run is mostly imports, whose many objects the collector would visit again and again.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    status = run()
-    gc.freeze()
-    sys.exit(status)
-
-
-def _unwind(number: int, _frame: FrameType | None) -> None:
-    """Leave by an exception, so that temporary files are removed on the way out."""
-    raise SystemExit(128 + number)
 
 
 def _fail(message: str, status: int) -> int:

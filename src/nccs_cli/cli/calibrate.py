@@ -6,9 +6,7 @@ from nccs_cli.cli import options as shared
 from nccs_cli.cli.options import option, reading_options, with_options
 
 
-@with_options(reading_options)
-def calibrate(
-    labeled: Annotated[list[str] | None, shared.tables("LABELED", "New measured rows")] = None,
+def calibration_options(
     target: shared.Targets = None,
     response: shared.Response = None,
     append: Annotated[
@@ -17,6 +15,13 @@ def calibrate(
     store: shared.StoreFolder = None,
     bundle: shared.BundleFile = None,
     threads: shared.Threads = None,
+) -> None:
+    """Which model, and what becomes of its calibration."""
+
+
+@with_options(calibration_options, reading_options)
+def calibrate(
+    labeled: Annotated[list[str] | None, shared.tables("LABELED", "New measured rows")] = None,
     quiet: shared.Quiet = False,
     **options: Any,
 ) -> None:
@@ -29,18 +34,9 @@ def calibrate(
     from nccs_cli.cli.bundle_view import show_stored
     from nccs_cli.cli.console import running
 
-    with running(quiet=quiet, threads=threads):
+    with running(quiet=quiet, threads=options["threads"]):
         import nccs_cli
 
-        calibrated = nccs_cli.calibrate(
-            labeled or None,
-            target=target or (),
-            response=response,
-            append=append,
-            store=store,
-            bundle=bundle,
-            threads=threads,
-            **options,
-        )
+        calibrated = nccs_cli.calibrate(labeled or None, **options)
     if not quiet:
-        show_stored(calibrated.describe(), store, bundle)
+        show_stored(calibrated.describe(), options["store"], options["bundle"])

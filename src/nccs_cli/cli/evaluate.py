@@ -1,31 +1,35 @@
 """`nccs evaluate`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from nccs_cli.cli import options as shared
 from nccs_cli.cli.options import option, reading_options, training_options, with_options
 from nccs_cli.options import BACKTEST_LEVELS
 
+if TYPE_CHECKING:
+    from nccs_cli.workflows.evaluate import Backtest
 
-@with_options(training_options, reading_options)
-def evaluate(
-    labeled: Annotated[list[str], shared.tables("LABELED", "Measured rows")],
-    response: shared.Response = None,
-    target: shared.Targets = None,
-    q: Annotated[
-        list[float] | None,
-        option(None, "A level to try. Repeatable. Default: 0.05, 0.1, 0.2, 0.3.", "SHARE", "--q"),
-    ] = None,
+
+def backtest_options(
     repeats: Annotated[
         int | None, option(None, "How many splits. Default: 10, or 5 with --order-by.", "N")
     ] = None,
     order_by: Annotated[
         str | None, option(None, "Test forward in time along this column.", "COLUMN")
     ] = None,
-    seed: shared.Seed = 0,
+) -> None:
+    """How rows are hidden."""
+
+
+@with_options(shared.common_options, backtest_options, training_options, reading_options)
+def evaluate(
+    labeled: Annotated[list[str], shared.tables("LABELED", "Measured rows")],
+    q: Annotated[
+        list[float] | None,
+        option(None, "A level to try. Repeatable. Default: 0.05, 0.1, 0.2, 0.3.", "SHARE", "--q"),
+    ] = None,
     summary: shared.Summary = None,
     report: shared.Report = None,
-    threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     **options: Any,
 ) -> None:
@@ -35,29 +39,19 @@ def evaluate(
     """
     from nccs_cli.cli.console import running
 
-    with running(quiet=quiet, threads=threads):
+    with running(quiet=quiet, threads=options["threads"]):
         import nccs_cli
-        from nccs_cli.cli.companions import Companions
+        from nccs_cli.cli.summary_files import SummaryFiles
 
-        companions = Companions(summary, report)
-        companions.check(labeled)
-        evaluation = nccs_cli.evaluate(
-            labeled,
-            response=response,
-            target=target or (),
-            q=q or BACKTEST_LEVELS,
-            repeats=repeats,
-            order_by=order_by,
-            seed=seed,
-            threads=threads,
-            **options,
-        )
-        companions.write(evaluation)
+        summary_files = SummaryFiles(summary, report)
+        summary_files.check(labeled)
+        evaluation = nccs_cli.evaluate(labeled, q=q or BACKTEST_LEVELS, **options)
+        summary_files.write(evaluation)
     if not (quiet and (summary or report)):
         _show(evaluation.summary, quiet)
 
 
-def _show(summary: dict[str, Any], quiet: bool) -> None:
+def _show(summary: "Backtest", quiet: bool) -> None:
     """The table is this command's result, so it goes to standard output."""
     from rich import box
     from rich.table import Table

@@ -6,18 +6,19 @@ from nccs_cli.cli import options as shared
 from nccs_cli.cli.options import option, reading_options, training_options, with_options
 
 
-@with_options(training_options, reading_options)
-def fit(
-    labeled: Annotated[list[str], shared.tables("LABELED", "Measured rows")],
-    response: shared.Response = None,
-    target: shared.Targets = None,
-    seed: shared.Seed = 0,
+def fit_options(
     store: shared.StoreFolder = None,
     bundle: shared.BundleFile = None,
     weight_column: Annotated[
         str | None, option(shared.TRAINING, "Keep this as weights for select.", "COLUMN")
     ] = None,
-    threads: shared.Threads = None,
+) -> None:
+    """Where the bundle goes, and what it keeps."""
+
+
+@with_options(shared.common_options, fit_options, training_options, reading_options)
+def fit(
+    labeled: Annotated[list[str], shared.tables("LABELED", "Measured rows")],
     quiet: shared.Quiet = False,
     **options: Any,
 ) -> None:
@@ -28,19 +29,9 @@ def fit(
     from nccs_cli.cli.bundle_view import show_stored
     from nccs_cli.cli.console import running
 
-    with running(quiet=quiet, threads=threads):
+    with running(quiet=quiet, threads=options["threads"]):
         import nccs_cli
 
-        fitted = nccs_cli.fit(
-            labeled,
-            response=response,
-            target=target or (),
-            seed=seed,
-            store=store,
-            bundle=bundle,
-            weight_column=weight_column,
-            threads=threads,
-            **options,
-        )
+        fitted = nccs_cli.fit(labeled, **options)
     if not quiet:
-        show_stored(fitted.describe(), store, bundle)
+        show_stored(fitted.describe(), options["store"], options["bundle"])

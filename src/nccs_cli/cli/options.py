@@ -40,6 +40,12 @@ Quiet = Annotated[bool, option(RUNNING, "Print only warnings and errors.", None,
 Seed = Annotated[int, option(None, "Seed of every random draw.", "N")]
 
 
+def common_options(
+    target: Targets = None, response: Response = None, seed: Seed = 0, threads: Threads = None
+) -> None:
+    """What every command that trains or screens is told."""
+
+
 def training_options(
     id: Annotated[str | None, option(TRAINING, "A column that names each row.", "COLUMN")] = None,
     feature: Annotated[

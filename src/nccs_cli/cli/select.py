@@ -14,14 +14,22 @@ _SHIFT = "Shift and drift"
 
 
 def selection_options(
+    q: Annotated[float, option(None, "The false discovery rate to keep to.", "SHARE", "--q")] = 0.1,
+    bundle: shared.BundleFile = None,
+    labeled: Annotated[
+        list[str] | None, option(shared.MODEL, "Train on these now. Repeatable.", "FILE")
+    ] = None,
     method: Annotated[
         Method, option(None, "bh, storey, pooled, by or fdp-threshold.", "RULE")
     ] = "bh",
     randomize: Annotated[
         bool, option(None, "Break ties at random, for exact p-values.", None, "--randomize")
     ] = False,
-    seed: shared.Seed = 0,
     store: shared.StoreFolder = None,
+    output_format: Annotated[OutputFormat | None, option(OUTPUT, "Default: by extension.")] = None,
+    rejects: Annotated[
+        Path | None, option(OUTPUT, "Write unusable rows, with reasons.", "FILE")
+    ] = None,
     all_rows: Annotated[
         bool, option(OUTPUT, "Write every row, in input order.", None, "--all")
     ] = False,
@@ -51,26 +59,14 @@ def selection_options(
     """The options that go to the workflow as they are."""
 
 
-@shared.with_options(selection_options, training_options, reading_options)
+@shared.with_options(shared.common_options, selection_options, training_options, reading_options)
 def select(
     candidates: Annotated[list[str], shared.tables("CANDIDATES", "Untested rows")],
-    target: shared.Targets = None,
-    response: shared.Response = None,
-    q: Annotated[float, option(None, "The false discovery rate to keep to.", "SHARE", "--q")] = 0.1,
-    bundle: shared.BundleFile = None,
-    labeled: Annotated[
-        list[str] | None, option(shared.MODEL, "Train on these now. Repeatable.", "FILE")
-    ] = None,
     output: Annotated[
         Path | None, option(OUTPUT, "A .csv, .tsv or .parquet file.", "FILE", "-o", "--output")
     ] = None,
-    output_format: Annotated[OutputFormat | None, option(OUTPUT, "Default: by extension.")] = None,
-    rejects: Annotated[
-        Path | None, option(OUTPUT, "Write unusable rows, with reasons.", "FILE")
-    ] = None,
     summary: shared.Summary = None,
     report: shared.Report = None,
-    threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     **options: Any,
 ) -> None:
@@ -82,6 +78,7 @@ def select(
     """
     from nccs_cli.cli.console import running
 
+    output_format, rejects = options["output_format"], options["rejects"]
     at_terminal = sys.stdout is not None and sys.stdout.isatty()
     previews = output is None and at_terminal
     if output is None:
@@ -89,35 +86,25 @@ def select(
     elif str(output) == "-" and output_format == "parquet" and at_terminal:
         raise UsageError("Parquet cannot be shown at a terminal. Name a file with -o.")
 
-    with running(quiet=quiet, threads=threads):
-        from nccs_cli.cli.companions import Companions
+    with running(quiet=quiet, threads=options["threads"]):
         from nccs_cli.cli.selection_view import show_preview, show_selection
+        from nccs_cli.cli.summary_files import SummaryFiles
         from nccs_cli.runtime.memory import return_large_buffers
         from nccs_cli.tables.sources import rule_out_parquet
         from nccs_cli.workflows.select import DriftError, select
 
         if not rule_out_parquet(candidates):
             return_large_buffers()
-        companions = Companions(summary, report)
-        companions.check([*candidates, *(labeled or ())], [bundle], [output, rejects])
+        summary_files = SummaryFiles(summary, report)
+        summary_files.check(
+            [*candidates, *(options["labeled"] or ())], [options["bundle"]], [output, rejects]
+        )
         try:
-            selection = select(
-                candidates,
-                target=target or (),
-                response=response,
-                q=q,
-                bundle=bundle,
-                labeled=labeled or None,
-                output=output,
-                output_format=output_format,
-                rejects=rejects,
-                threads=threads,
-                **options,
-            )
+            selection = select(candidates, output=output, **options)
         except DriftError as error:
-            companions.write(error.selection)
+            summary_files.write(error.selection)
             raise
-        companions.write(selection)
+        summary_files.write(selection)
     if previews and not quiet:
         show_preview(selection)
     if not quiet:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from rich.text import Text
 
 from nccs_cli.cli.console import say, terminal
 from nccs_cli.report.wording import bound_sentence, cell_text, decision_sentence
 from nccs_cli.runtime.messages import printable
+from nccs_cli.screening.summary import Summary
 from nccs_cli.workflows.select import Selection
 
 _PREVIEW_ROWS = 10
@@ -18,7 +18,7 @@ _WIDEST_CELL = 32
 _OURS = ("source_row", "membership_score", "p_value", "q_value")
 
 
-def show_selection(summary: dict[str, Any], written: Sequence[Path | None]) -> None:
+def show_selection(summary: Summary, written: Sequence[Path | None]) -> None:
     say(decision_sentence(summary), "bold")
     if summary["empty_reason"]:
         say(summary["empty_reason"])

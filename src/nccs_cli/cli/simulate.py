@@ -29,7 +29,7 @@ def simulate(
     import shlex
 
     from nccs_cli.cli.console import say
-    from nccs_cli.stats.settings import SETTINGS
+    from nccs_cli.stats.simulation import SETTINGS
     from nccs_cli.workflows.simulate import simulate
 
     paths = simulate(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,8 +10,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from nccs_cli.report import charts, wording
 from nccs_cli.runtime.messages import printable
 from nccs_cli.target.region import fold
-from nccs_cli.workflows.evaluate import Evaluation
 from nccs_cli.workflows.select import Selection
+
+if TYPE_CHECKING:
+    from nccs_cli.workflows.evaluate import Evaluation
 
 _INPUT_COLUMNS = 7
 
@@ -57,7 +59,7 @@ def _selection(selection: Selection) -> dict[str, Any]:
 def _top_picks(selection: Selection) -> dict[str, Any]:
     top, molecules = selection.top, selection.findings.bundle.manifest.features.molecules
     inputs = top.columns[: top.columns.index("source_row")]
-    given = selection.findings.request.training.smiles
+    given = selection.findings.request.scanning.smiles
     spellings = {fold(given or molecules.column), "smiles"} if molecules else set()
     smiles = next((name for name in inputs if fold(name) in spellings), None)
     shown = [name for name in inputs if name != smiles][: _INPUT_COLUMNS - 3 * bool(smiles)]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nccs_cli.runtime.messages import counted
 
-Summary = dict[str, Any]
+if TYPE_CHECKING:
+    from nccs_cli.screening.summary import Summary
+    from nccs_cli.workflows.evaluate import Backtest
 
 BACKTEST_HEADINGS = ("q", "method", "mean FDP", "power", "picks", "empty")
 
@@ -28,7 +30,7 @@ def bound_sentence(summary: Summary) -> str:
     ) + caveat
 
 
-def backtest_sentence(summary: Summary) -> str:
+def backtest_sentence(summary: Backtest) -> str:
     kind = f"batches in order of {summary['order_by']}" if summary["order_by"] else "random splits"
     return (
         f"{summary['repeats']} {kind}, each with about {summary['candidates_per_batch']:,.0f} "

@@ -1,1 +1,1 @@
-"""Training recipes, and the fast forest scorer."""
+"""A stored model to scores."""

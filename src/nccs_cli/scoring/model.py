@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,12 +11,14 @@ import numpy as np
 
 from nccs_cli.runtime.cores import thread_map
 from nccs_cli.scoring.forest import Forest
-from nccs_cli.scoring.layout import Layout, lay_out
+from nccs_cli.scoring.vectorised.layout import Layout, lay_out
 from nccs_cli.stats.arrays import Floats, Matrix
 
 # LightGBM gets through this many rows times trees in the time that numba takes to start.
-_WORTH_THE_KERNEL = 15_000_000
+_WORTH_COMPILING = 15_000_000
 _ROWS_PER_TASK = 2**15
+_STAGES = ("model-1.txt", "model-2.txt")
+_MOST_DRIFT_FEATURES = 100
 _LAYING_OUT = threading.Lock()
 
 
@@ -23,23 +26,32 @@ _LAYING_OUT = threading.Lock()
 class Model:
     stages: tuple[Forest, ...]
 
+    @classmethod
+    def load(cls, members: Mapping[str, bytes]) -> Model | None:
+        """The model among the members of a bundle, if there is one."""
+        stages = tuple(Forest(members[name].decode()) for name in _STAGES if name in members)
+        return cls(stages) if stages else None
+
+    def members(self) -> dict[str, bytes]:
+        return {_STAGES[place]: forest.text.encode() for place, forest in enumerate(self.stages)}
+
     @property
     def trees(self) -> int:
         return sum(forest.size for forest in self.stages)
 
-    def repays_kernel(self, rows: float) -> bool:
-        """Whether so many rows are scored sooner by the kernel, start-up included."""
-        return rows * self.trees > _WORTH_THE_KERNEL
+    def repays_compiling(self, rows: float) -> bool:
+        """Whether so many rows are scored sooner by the vectorised scorer, start-up included."""
+        return rows * self.trees > _WORTH_COMPILING
 
-    def score(self, matrix: Matrix, *, threads: int = 1, kernel: bool | None = None) -> Floats:
-        """LightGBM and the kernel give the same bits, so `kernel` changes only the speed."""
-        kernel = self.repays_kernel(len(matrix)) if kernel is None else kernel
+    def score(self, matrix: Matrix, *, threads: int = 1, vectorised: bool | None = None) -> Floats:
+        """Both scorers give the same bits, so `vectorised` changes only the speed."""
+        vectorised = self.repays_compiling(len(matrix)) if vectorised is None else vectorised
         scores = np.empty(0)
         for stage, forest in enumerate(self.stages):
             matrix = with_column(matrix, scores) if stage else matrix
             scores = (
-                kernel_scores(forest, matrix, threads)
-                if kernel
+                vectorised_scores(forest, matrix, threads)
+                if vectorised
                 else forest.predict(matrix, threads)
             )
         return scores
@@ -49,6 +61,12 @@ class Model:
         gains = self.stages[-1].gains()
         return gains if len(self.stages) == 1 else gains[:-1] + gains[-1] * self.stages[0].gains()
 
+    def drift_features(self, table_columns: int) -> dict[int, float]:
+        """The leading features, and their shares of the gain."""
+        gains = self.gains()
+        order = np.argsort(-gains, kind="stable")[:_MOST_DRIFT_FEATURES].tolist()
+        return {i: round(float(gains[i]), 4) for i in order if gains[i] or i < table_columns}
+
 
 def with_column(matrix: Matrix, column: Floats) -> Matrix:
     """The input of a second stage."""
@@ -57,12 +75,12 @@ def with_column(matrix: Matrix, column: Floats) -> Matrix:
     return wider
 
 
-def kernel_scores(forest: Forest, matrix: Matrix, threads: int = 1) -> Floats:
-    """Scores by the vectorised kernel."""
+def vectorised_scores(forest: Forest, matrix: Matrix, threads: int = 1) -> Floats:
+    """Scores by the vectorised scorer."""
     if matrix.shape[1] != forest.width:
         raise ValueError(f"the forest takes {forest.width} features, not {matrix.shape[1]}")
     with _LAYING_OUT:
-        from nccs_cli.scoring.kernel import score_rows
+        from nccs_cli.scoring.vectorised.replay import score_rows
 
         layout = _layout(forest)
     columns = np.require(matrix.T, np.float32, ["C_CONTIGUOUS", "WRITEABLE"])

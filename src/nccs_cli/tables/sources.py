@@ -18,11 +18,11 @@ from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.options import Reading
 from nccs_cli.runtime.files import PathLike, Scratch, spilling
 from nccs_cli.runtime.messages import Messages, listed
-from nccs_cli.tables.decoding import TextFile
-from nccs_cli.tables.delimited import DelimitedTable
-from nccs_cli.tables.frames import FrameTable, ParquetTable
-from nccs_cli.tables.sdf import SdfTable, is_sdf
+from nccs_cli.tables.formats.delimited import DelimitedTable
+from nccs_cli.tables.formats.frames import FrameTable, ParquetTable
+from nccs_cli.tables.formats.sdf import SdfTable, is_sdf
 from nccs_cli.tables.table import Table
+from nccs_cli.tables.text.decoding import TextFile
 
 Input = PathLike | pl.DataFrame | pl.LazyFrame
 Inputs = Input | Sequence[Input]
@@ -58,7 +58,7 @@ class Source:
         if magic == b"PAR1" or _PARQUET.search(self.name):
             return ParquetTable.open(self.name, self.content, self.partition)
         if magic in _WORKBOOK_MAGIC:
-            from nccs_cli.tables.workbook import open_workbook
+            from nccs_cli.tables.formats.workbook import open_workbook
 
             return open_workbook(self.name, self.content, options, expected, messages)
         file = TextFile(self.name, self.content, options.encoding, messages)

@@ -19,7 +19,7 @@ from polars.io.plugins import register_io_source
 from nccs_cli.errors import UsageError
 from nccs_cli.options import OutputFormat, require_choice
 from nccs_cli.runtime.files import explained, replacing
-from nccs_cli.tables.decoding import zstd
+from nccs_cli.tables.text.decoding import zstd
 from nccs_cli.tables.values import as_text
 
 _EXTENSIONS: dict[str, OutputFormat] = {

@@ -1,1 +1,1 @@
-"""fit, calibrate, select and evaluate: the Python API, and the steps that they share."""
+"""One file for each verb. These are the Python API."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -15,19 +15,21 @@ from nccs_cli.bundle.model import Bundle
 from nccs_cli.bundle.store import OvertakenError, Store, check_file_or_store, find_bundle
 from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.features.encoding import report_unseen
-from nccs_cli.features.molecules import check_featuriser
-from nccs_cli.options import Names, Reading, ReadingKeywords, as_names
+from nccs_cli.features.molecules.batches import check_featuriser
+from nccs_cli.labeled.cells import Needs
+from nccs_cli.labeled.reading import read_labeled
+from nccs_cli.labeled.recognition import recognise, warn_if_too_good
+from nccs_cli.labeled.rows import Labeled
+from nccs_cli.options import Names, Reading, as_names, takes
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import PathLike, Scratch
 from nccs_cli.runtime.messages import Messages, counted, quoted
 from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Inputs, Source, find_sources
 from nccs_cli.target.parser import parse_target
-from nccs_cli.workflows.fit import fingerprints, score_labeled
-from nccs_cli.workflows.labeled import Labeled, Needs, read_labeled
-from nccs_cli.workflows.sifting import sift, warn_if_too_good
 
 
+@takes(Reading)
 def calibrate(
     labeled: Inputs | None = None,
     *,
@@ -38,7 +40,7 @@ def calibrate(
     append: bool = False,
     save: bool = True,
     threads: int | None = None,
-    **reading: Unpack[ReadingKeywords],
+    **reading: Any,
 ) -> Bundle:
     """Calibrate on new labeled rows, or with none, on the rows that `fit` held out.
 
@@ -99,23 +101,24 @@ def _with_rows(old: Bundle, labeled: Labeled, append: bool, messages: Messages) 
     schema = old.manifest.features
     encoded = labeled.encode(schema)
     report_unseen(encoded.unseen, "labeled row", messages)
-    prints = fingerprints(labeled, schema, encoded.matrix)
-    verdict = sift(old, prints, labeled.inputs, append, messages)
-    rows = np.flatnonzero(verdict.kept)
-    added = score_labeled(
-        labeled.take(rows),
+    hashes = labeled.hashes(schema, encoded.matrix)
+    recognised = recognise(old, hashes, labeled.inputs, append, messages)
+    rows = np.flatnonzero(recognised.kept)
+    added = labeled.take(rows).as_calibration(
         encoded.matrix[rows],
-        prints[rows],
-        verdict.reused[rows],
+        hashes[rows],
+        recognised.reused[rows],
         old.model,
-        list(old.manifest.watched),
+        list(old.manifest.drift_features),
     )
     record = Calibrating(
         inputs=labeled.inputs,
         labeled=labeled.counts,
-        trained_on=int(verdict.trained_on.sum()),
-        already_calibrating=int(verdict.already.sum()),
-        replicates_set_aside=int((~verdict.kept & ~verdict.trained_on & ~verdict.already).sum()),
+        trained_on=int(recognised.trained_on.sum()),
+        already_calibrating=int(recognised.already.sum()),
+        replicates_set_aside=int(
+            (~recognised.kept & ~recognised.trained_on & ~recognised.already).sum()
+        ),
         added=len(added),
     )
     calibration = old.calibration + added if append else added

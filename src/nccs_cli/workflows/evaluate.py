@@ -4,20 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Unpack
+from typing import Any, TypedDict
 
 import numpy as np
 import polars as pl
 
 from nccs_cli.errors import UsageError
-from nccs_cli.options import (
-    BACKTEST_LEVELS,
-    METHODS,
-    Method,
-    Training,
-    TrainingKeywords,
-    split_keywords,
-)
+from nccs_cli.labeled.dataset import Dataset, read_dataset, target_of
+from nccs_cli.labeled.splits import forward_splits, random_splits
+from nccs_cli.options import BACKTEST_LEVELS, METHODS, Method, Reading, Training, pick, takes
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import Scratch
 from nccs_cli.runtime.messages import Messages, progress
@@ -27,21 +22,36 @@ from nccs_cli.stats.pvalues import Reference
 from nccs_cli.stats.rules import check_level, q_values
 from nccs_cli.tables.sources import Inputs, find_sources
 from nccs_cli.version import __version__
-from nccs_cli.workflows.backtest_splits import forward_splits, random_splits
-from nccs_cli.workflows.fit import fit_lesson
-from nccs_cli.workflows.lesson import Lesson, read_lesson, target_of
+from nccs_cli.workflows.fit import fit_dataset
 
 _RANDOM_REPEATS, _FORWARD_REPEATS = 10, 5
 _WORTH_A_STRONGER_ASSUMPTION = 1.05
 _USEFUL_POWER = 0.05
 
 
+class Backtest(TypedDict):
+    """The content of `--summary`."""
+
+    target: str
+    responses: list[str]
+    labeled: dict[str, int]
+    repeats: int
+    order_by: str | None
+    candidates_per_batch: float
+    hit_rate: float
+    results: list[dict[str, Any]]
+    advice: str
+    warnings: list[str]
+    notes: list[str]
+    provenance: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Evaluation:
-    """`rows` has one row for each method and q. `summary` is the content of `--summary`."""
+    """`rows` has one row for each method and q."""
 
     rows: pl.DataFrame
-    summary: dict[str, Any]
+    summary: Backtest
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class Batch:
         return q_values(method, self.reference.histogram(ranks), self.reference, q)[ranks] <= q
 
 
+@takes(Training, Reading)
 def evaluate(
     labeled: Inputs,
     *,
@@ -65,14 +76,14 @@ def evaluate(
     repeats: int | None = None,
     order_by: str | None = None,
     threads: int | None = None,
-    **options: Unpack[TrainingKeywords],
+    **options: Any,
 ) -> Evaluation:
     """Hide some labeled rows, fit on the others, select among the hidden ones, and repeat.
 
     The keywords are the options of `nccs evaluate`. The hidden rows are a random quarter, or with
     `order_by`, each of `repeats` consecutive batches from the later half.
     """
-    training, reading = split_keywords(options)
+    training, reading = pick(Training, options), pick(Reading, options)
     levels = sorted(set(q)) if isinstance(q, Sequence) else [q]
     if repeats is None:
         repeats = _FORWARD_REPEATS if order_by else _RANDOM_REPEATS
@@ -80,26 +91,26 @@ def evaluate(
     threads, messages = thread_count(threads), Messages()
     with Scratch() as scratch:
         sources = find_sources(labeled, scratch)
-        lesson = read_lesson(sources, training, reading, threads, messages, order_by)
+        dataset = read_dataset(sources, training, reading, threads, messages, order_by)
     if order_by:
-        splits = forward_splits(lesson.labeled, order_by, repeats)
+        splits = forward_splits(dataset.labeled, order_by, repeats)
     else:
-        splits = random_splits(lesson.labeled, repeats, training.seed)
+        splits = random_splits(dataset.labeled, repeats, training.seed)
     batches = []
     with progress("Backtesting", "fits") as advance:
         for number, (known, hidden) in enumerate(splits):
             seeded = replace(training, seed=training.seed + number)
             voice = Messages(silent=True) if number else messages
-            batches.append(backtest(lesson, known, hidden, seeded, threads, voice))
+            batches.append(backtest(dataset, known, hidden, seeded, threads, voice))
             advance(1, len(batches) / repeats)
     reused = any(batch.reused_hits for batch in batches)
     methods = [method for method in METHODS if not (reused and method == "fdp-threshold")]
     results = [performance(batches, method, level) for level in levels for method in methods]
     sound = _without_overshoot(results, messages) if order_by else results
-    summary = {
-        "target": lesson.labeled.target.short,
-        "responses": lesson.labeled.target.responses,
-        "labeled": lesson.labeled.counts.model_dump(),
+    summary: Backtest = {
+        "target": dataset.labeled.target.short,
+        "responses": dataset.labeled.target.responses,
+        "labeled": dataset.labeled.counts.model_dump(),
         "repeats": len(batches),
         "order_by": order_by,
         "candidates_per_batch": float(np.mean([len(batch.hit) for batch in batches])),
@@ -110,7 +121,7 @@ def evaluate(
         "notes": messages.notes,
         "provenance": {
             "tool_version": __version__,
-            "inputs": [file.model_dump() for file in lesson.labeled.inputs],
+            "inputs": [file.model_dump() for file in dataset.labeled.inputs],
             "seed": training.seed,
             "options": asdict(training) | asdict(reading),
         },
@@ -148,12 +159,17 @@ def _check(training: Training, levels: list[float], repeats: int) -> None:
 
 
 def backtest(
-    lesson: Lesson, known: Mask, hidden: Mask, training: Training, threads: int, messages: Messages
+    dataset: Dataset,
+    known: Mask,
+    hidden: Mask,
+    training: Training,
+    threads: int,
+    messages: Messages,
 ) -> Batch:
     """Fit on the `known` rows exactly as `fit` would, and score the `hidden` ones."""
-    past = replace(lesson, labeled=lesson.labeled.take(np.flatnonzero(known)))
-    bundle = fit_lesson(past, training, threads, messages)
-    future = lesson.labeled.take(np.flatnonzero(hidden))
+    past = replace(dataset, labeled=dataset.labeled.take(np.flatnonzero(known)))
+    bundle = fit_dataset(past, training, threads, messages)
+    future = dataset.labeled.take(np.flatnonzero(hidden))
     if bundle.model:
         scores = bundle.model.score(future.encode(bundle.manifest.features).matrix)
     else:

@@ -10,7 +10,7 @@ from nccs_cli.errors import NccsError
 from nccs_cli.options import OutputFormat, Setting
 from nccs_cli.runtime.files import explained
 from nccs_cli.stats.draws import Purpose, generator
-from nccs_cli.stats.settings import FEATURES, SETTINGS
+from nccs_cli.stats.simulation import FEATURES, SETTINGS
 from nccs_cli.tables.writing import Destination
 from nccs_cli.target.membership import Measurements
 from nccs_cli.target.parser import parse_target

@@ -1,0 +1,1 @@
+"""SMILES to features, with RDKit."""

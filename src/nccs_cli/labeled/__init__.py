@@ -1,0 +1,1 @@
+"""Labeled rows: reading them, their outcomes, recognising them again, and splitting them."""

@@ -1,0 +1,75 @@
+"""The cells of labeled files, under one set of column names."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from nccs_cli.bundle.manifest import Roles
+from nccs_cli.options import Reading
+from nccs_cli.runtime.messages import Messages
+from nccs_cli.tables.cells import Cells, Part
+from nccs_cli.tables.names import Columns
+from nccs_cli.tables.table import Rows, Table
+from nccs_cli.tables.text.decimal_mark import decimal_mark
+from nccs_cli.target.region import Target
+
+MOST_SPARE_COLUMNS = 500
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The columns that each labeled file must have, and the part that each plays."""
+
+    target: Target
+    roles: Roles
+    smiles: str | None
+    features: Sequence[str]
+    others: Sequence[str] = ()
+
+    @property
+    def numbers(self) -> list[str]:
+        special = (self.roles.score_column, self.roles.weight_column)
+        return [*self.target.responses, *self.features, *filter(None, special)]
+
+    @property
+    def required(self) -> list[str]:
+        named = (self.smiles, self.roles.group, self.roles.relation_column)
+        return list(dict.fromkeys([*self.numbers, *filter(None, named), *self.others]))
+
+
+def read_cells(
+    tables: Sequence[Table], needs: Needs, reading: Reading, messages: Messages
+) -> Cells:
+    headers = [Columns(table.name, table.columns) for table in tables]
+    spare = _spare_columns(headers, needs)
+    parts = []
+    for table, header in zip(tables, headers, strict=True):
+        structure = {needs.smiles: table.structure_column} if needs.smiles else {}
+        names = {ours: theirs for ours, theirs in structure.items() if theirs}
+        names |= header.find_all([n for n in needs.required if n not in names], "the model")
+        mark = decimal_mark(table, [names[n] for n in needs.numbers], reading.decimal, messages)
+        names |= {name: header.find(name, "the model") for name in spare}
+        parts.append(Part.of(table.name, _read_whole(table, set(names.values())), 0, names, mark))
+    return Cells(parts)
+
+
+def _spare_columns(headers: list[Columns], needs: Needs) -> list[str]:
+    """Other columns that every file has, since one may turn out to hold weights."""
+    taken = {*needs.required, *map(headers[0].get, needs.required)}
+    others = [name for name in headers[0].names if name not in taken][:MOST_SPARE_COLUMNS]
+    return [name for name in others if all(name in header.names for header in headers)]
+
+
+def _read_whole(table: Table, columns: Collection[str]) -> Rows:
+    names = [name for name in table.columns if name in columns]
+    frames = [pl.DataFrame(schema={name: table.schema[name] for name in names})]
+    offsets = [np.empty(0, dtype=np.int64)]
+    for block in table.blocks(table.block_rows):
+        rows = block.read(names)
+        frames.append(rows.frame)
+        offsets.append(block.first_row + rows.offsets)
+    return Rows(pl.concat(frames, rechunk=True), np.concatenate(offsets))

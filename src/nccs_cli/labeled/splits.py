@@ -1,0 +1,86 @@
+"""Which labeled rows train, which calibrate, and which a backtest hides as its candidates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from nccs_cli.errors import NccsError
+from nccs_cli.labeled.rows import Labeled
+from nccs_cli.options import RARE_HITS, Training
+from nccs_cli.stats.arrays import Counts, Mask
+from nccs_cli.stats.draws import Purpose, generator
+from nccs_cli.stats.splits import draw_share, number_groups, one_per_group
+from nccs_cli.tables.names import Columns
+
+_CANDIDATE_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Split:
+    """A row that both trains and calibrates is a reused hit."""
+
+    groups: Counts
+    training: Mask
+    calibrating: Mask
+
+
+def split_for_fit(labeled: Labeled, training: Training) -> Split:
+    rng = generator(training.seed, Purpose.SPLIT)
+    groups, hit = number_groups(labeled.groups()), labeled.outcomes.hit
+    trains = labeled.roles.score_column is None
+    held_out = draw_share(groups, training.holdout if trains else 1, rng)
+    calibrating = held_out & one_per_group(groups, rng)
+    are_rare = trains and hit.sum() < RARE_HITS * len(hit)
+    if are_rare if training.reuse_hits is None else training.reuse_hits:
+        held_out &= ~np.isin(groups, groups[calibrating & hit])
+    return Split(groups, ~held_out, calibrating)
+
+
+def random_splits(labeled: Labeled, repeats: int, seed: int) -> Iterator[tuple[Mask, Mask]]:
+    groups = number_groups(labeled.groups())
+    for repeat in range(repeats):
+        rng = generator(seed, Purpose.BACKTEST, repeat)
+        hidden = draw_share(groups, _CANDIDATE_SHARE, rng)
+        yield ~hidden, hidden & one_per_group(groups, rng)
+
+
+def forward_splits(labeled: Labeled, column: str, repeats: int) -> Iterator[tuple[Mask, Mask]]:
+    """Rows with the same time stay together, and a group counts as a candidate only while new."""
+    times = _times(labeled, Columns("", labeled.cells.parts[0].columns).find(column, "--order-by"))
+    groups = number_groups(labeled.groups())
+    starts = np.sort(times)[(np.linspace(0.5, 1, repeats + 1)[:-1] * len(times)).astype(int)]
+    edges = np.unique(np.append(starts.clip(1), times.max() + 1))
+    pasts = [(times < start, times < stop) for start, stop in pairwise(edges)]
+    splits = [(past, ~np.isin(groups, groups[past]) & up_to) for past, up_to in pasts]
+    splits = [(past, new) for past, new in splits if new.any()]
+    if len(splits) < 2:
+        raise NccsError(
+            f'--order-by "{column}" has too few distinct values to make two later batches.\n'
+            "Use a finer column, or random splits."
+        )
+    yield from splits
+
+
+def _times(labeled: Labeled, column: str) -> Counts:
+    """Each row's place in time, from numbers, ISO dates, or codes such as E-0042."""
+    cells = labeled.cells
+    if not len(cells):
+        raise NccsError("no labeled row is usable.\nCheck the response and the target.")
+    for values in (cells.numbers(column).values, cells.days(column).values):
+        if not np.isnan(values).any():
+            return np.unique(values, return_inverse=True)[1]
+    text = cells.labels(column)
+    unclear = text.str.contains(r"^\d{1,2}[./ -](\d{1,2}|[[:alpha:]]{3,})[./ -]\d{2}|^[\d.+-]+$")
+    if (bad := unclear.fill_null(True)).any():
+        row = text.is_null().arg_true().append(bad.arg_true())[0]
+        raise NccsError(
+            f"{cells.describe(row, column)}, so --order-by cannot place that row.\n"
+            "Give every row a number, a date such as 2024-01-31, or a running code."
+        )
+    keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(30), code) for code in text]
+    return np.unique(keys, return_inverse=True)[1]

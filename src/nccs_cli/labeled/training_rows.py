@@ -1,0 +1,36 @@
+"""What the training rows, and they alone, decide: the features, and what a model is shown."""
+
+from __future__ import annotations
+
+from nccs_cli.features.inference import infer_columns
+from nccs_cli.features.molecules.batches import describe_featuriser
+from nccs_cli.features.schema import Schema
+from nccs_cli.labeled import checks
+from nccs_cli.labeled.dataset import Dataset
+from nccs_cli.labeled.rows import Labeled
+from nccs_cli.runtime.messages import Messages
+from nccs_cli.stats.arrays import Counts, Matrix
+from nccs_cli.training.training_set import TrainingSet
+
+
+def choose_features(
+    dataset: Dataset, training_rows: Labeled, messages: Messages
+) -> tuple[Schema, dict[str, str]]:
+    if training_rows.roles.score_column:
+        return Schema(), {}
+    columns, left_out = infer_columns(
+        training_rows.cells,
+        dataset.offered,
+        asked_for=dataset.asked_for,
+        categorical=dataset.categorical,
+        unnamed=dataset.unnamed,
+    )
+    molecules = describe_featuriser(dataset.smiles) if dataset.smiles else None
+    schema = Schema(columns=columns, molecules=molecules)
+    checks.report_left_out(schema, left_out, messages)
+    return schema, left_out
+
+
+def training_set(rows: Labeled, matrix: Matrix, schema: Schema, groups: Counts) -> TrainingSet:
+    outcomes = rows.outcomes
+    return TrainingSet(matrix, schema.categorical, groups, outcomes.meets, outcomes.distances)

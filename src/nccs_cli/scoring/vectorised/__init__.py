@@ -1,0 +1,1 @@
+"""A compiled forest scorer that gives LightGBM's scores to the bit."""

@@ -1,0 +1,91 @@
+"""The candidate files, matched to a model and cut into pieces of work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from nccs_cli.bundle.manifest import Manifest
+from nccs_cli.runtime.messages import Messages, listed
+from nccs_cli.screening.request import Request
+from nccs_cli.tables.names import Columns
+from nccs_cli.tables.sources import Source
+from nccs_cli.tables.table import Block, Table
+from nccs_cli.tables.text.decimal_mark import decimal_mark
+from nccs_cli.tables.values import DecimalMark
+
+_MOLECULES_PER_BLOCK = 2048
+
+
+@dataclass(frozen=True)
+class CandidateFile:
+    """`names` maps each column that scoring needs to this file's spelling of it."""
+
+    number: int
+    name: str
+    names: dict[str, str]
+    mark: DecimalMark
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A block and its place among all candidates. `expected_rows` is a guess at their number."""
+
+    number: int
+    position: int
+    file: CandidateFile
+    block: Block
+    share_done: float
+    expected_rows: float
+
+
+@dataclass(frozen=True)
+class Candidates:
+    tables: list[Table]
+    files: list[CandidateFile]
+    batch_size: int | None
+
+    @classmethod
+    def open(
+        cls, sources: Sequence[Source], manifest: Manifest, request: Request, messages: Messages
+    ) -> Candidates:
+        """Check every file's columns before any scoring. `--smiles` renames the model's column."""
+        reading, smiles = request.reading, request.scanning.smiles
+        weight_column, batch_size = request.scanning.weight_column, request.scanning.batch_size
+        schema, score = manifest.features, manifest.roles.score_column
+        needed = [score] if score else [column.name for column in schema.columns]
+        numbers = [*filter(None, [score, weight_column]), *schema.numeric]
+        numbers += [column.name for column in schema.columns if column.kind == "category"]
+        structure = (smiles or schema.molecules.column) if schema.molecules else None
+        remedy = "Rename it." if score else "Rename it, or refit with --drop {}."
+        tables, files = [], []
+        for number, source in enumerate(sources):
+            table = source.open(reading, [*needed, *filter(None, [structure])], messages)
+            header = Columns(table.name, table.columns)
+            names = header.find_all(needed, "the model", remedy)
+            if schema.molecules and structure:
+                names[schema.molecules.column] = table.structure_column or header.find(
+                    structure, "the model", "Name the column of SMILES with --smiles."
+                )
+            if weight_column:
+                names[weight_column] = header.find(weight_column, "--weight-column")
+            mark = decimal_mark(table, [names[n] for n in numbers], reading.decimal, messages)
+            tables.append(table)
+            files.append(CandidateFile(number, table.name, names, mark))
+        earlier = [table.name for table in tables if "membership_score" in table.schema]
+        if 0 < len(earlier) < len(tables):
+            messages.warn(f"the candidates include earlier output of nccs: {listed(earlier, 3)}.")
+        return cls(tables, files, batch_size or (_MOLECULES_PER_BLOCK if structure else None))
+
+    def pieces(self) -> Iterator[Piece]:
+        """The same pieces on every call."""
+        number = position = 0
+        for table, file in zip(self.tables, self.files, strict=True):
+            start = position
+            for block in table.blocks(self.batch_size or table.block_rows):
+                end = block.first_row + block.length
+                share = (file.number + block.share_done) / len(self.files)
+                yield Piece(
+                    number, start + block.first_row, file, block, share, (start + end) / share
+                )
+                number, position = number + 1, start + end

@@ -1,0 +1,1 @@
+"""Training rows to a model: recipes, losses and cross-validation."""

@@ -1,0 +1,105 @@
+"""The recipes of `--score`: which learners each one lets cross-validation choose among."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from nccs_cli.options import RARE_HITS, Training
+from nccs_cli.scoring.model import Model, with_column
+from nccs_cli.stats.draws import Purpose, generator
+from nccs_cli.stats.splits import folds
+from nccs_cli.training import losses
+from nccs_cli.training.boosting import Shape
+from nccs_cli.training.cross_validation import Learner, best_blend
+from nccs_cli.training.losses import Loss
+from nccs_cli.training.training_set import TrainingSet
+
+_WIDE = 300
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: Model
+    settings: str
+    auroc: float | None
+
+
+@dataclass(frozen=True)
+class _Shapes:
+    """Stumps suit additive effects, random trees smooth interactions, greedy trees sharp ones."""
+
+    stumps: Shape
+    shallow: Shape
+    random: Shape
+    greedy: Shape
+    is_wide: bool
+
+    @classmethod
+    def suited_to(cls, data: TrainingSet) -> _Shapes:
+        rows, features = data.matrix.shape
+        is_wide = features > _WIDE
+        common = {"lambda_l2": 1, "max_bin": 63 if is_wide else 255}
+        small = common | {"extra_trees": True, "min_data_in_leaf": min(20, rows // 10 + 1)}
+        large = common | {"num_leaves": 31}
+        random = {"extra_trees": True, "min_data_in_leaf": 3, "learning_rate": 0.07}
+        greedy = {"bagging_fraction": 0.7, "bagging_freq": 1, "min_data_in_leaf": 5}
+        greedy |= {"learning_rate": 0.04, "feature_fraction": 0.1 if is_wide else 0.4}
+        return cls(
+            Shape("stumps", small | {"num_leaves": 2, "learning_rate": 0.3}),
+            Shape("shallow trees", small | {"num_leaves": 4, "learning_rate": 0.1}),
+            Shape("random trees", large | random | {"feature_fraction": 0.25 if is_wide else 0.7}),
+            Shape("greedy trees", large | greedy),
+            is_wide,
+        )
+
+    def for_loss(self, loss: Loss) -> list[Learner]:
+        shapes = [self.random, self.greedy] + ([] if self.is_wide else [self.stumps])
+        return [Learner(loss, shape) for shape in shapes]
+
+
+def train(data: TrainingSet, training: Training, threads: int) -> Trained:
+    """Learn a score. Everything that is chosen is chosen from `data` alone."""
+    if training.score == "stacked":
+        return _stacked(data, training, threads)
+    shapes = _Shapes.suited_to(data)
+    if training.score == "auto":
+        learners = _contenders(shapes, data.hit.mean() < RARE_HITS)
+        if training.null_cost != 1:
+            learners.append(Learner(losses.classifier(training.null_cost), shapes.random))
+    else:
+        by_name = {
+            "classifier": losses.classifier(training.null_cost),
+            "ranking": losses.ranking(),
+            "smoothed": losses.smoothed(0.2),
+            "regression": losses.regression(),
+        }
+        learners = shapes.for_loss(by_name[training.score])
+    found = best_blend(data, learners, training.seed, threads)
+    return Trained(Model((found.forest,)), found.settings, found.auroc)
+
+
+def _contenders(shapes: _Shapes, hits_are_rare: bool) -> list[Learner]:
+    """The pairs of loss and shape that earn their training time across the benchmarks."""
+    deep = [Learner(losses.smoothed(0.2), shape) for shape in (shapes.random, shapes.greedy)]
+    if hits_are_rare:
+        deep.append(Learner(losses.wary_classifier(), shapes.random))
+    simple = [
+        Learner(losses.regression(on_ranks=True), shapes.shallow),
+        Learner(losses.smoothed(0.5), shapes.stumps),
+    ]
+    return deep if shapes.is_wide else deep + simple
+
+
+def _stacked(data: TrainingSet, training: Training, threads: int) -> Trained:
+    """The paper's three-way split: its 1,000 rows for the base and 800 for the classifier."""
+    rng = generator(training.seed, Purpose.SPLIT, 1)
+    for_base = folds(data.groups, data.hit, 9, rng) % 2 == 0
+    first, second = data[for_base], data[~for_base]
+    learners = _Shapes.suited_to(first).for_loss(losses.regression())
+    base = best_blend(first, learners, training.seed, threads)
+    second = replace(second, matrix=with_column(second.matrix, base.forest.predict(second.matrix)))
+    learners = _Shapes.suited_to(second).for_loss(losses.classifier(training.null_cost))
+    top = best_blend(second, learners, training.seed, threads)
+    return Trained(
+        Model((base.forest, top.forest)), f"{top.settings}, on {base.settings}", top.auroc
+    )

@@ -1,1 +1,0 @@
-"""The steps of `select`: two passes over the candidates, with one global decision between."""
