@@ -58,10 +58,15 @@ def load(folder, task):
             sources, training, Reading(), thread_count(None), Messages(silent=True)
         )
     cells = dataset.labeled.cells
-    if not dataset.smiles:
+    if not dataset.molecules:
         matrix = np.column_stack([cells.numbers(name).values for name in dataset.offered])
         return dataset, training, matrix, matrix
-    return dataset, training, morgan_counts(cells.text(dataset.smiles)), dataset.labeled.molecules
+    return (
+        dataset,
+        training,
+        morgan_counts(cells.text(dataset.molecules.column)),
+        dataset.labeled.molecules,
+    )
 
 
 def morgan_counts(smiles):

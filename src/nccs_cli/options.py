@@ -14,7 +14,9 @@ from typing import Any, Literal, TypeVar, get_args
 from nccs_cli.errors import UsageError
 
 Method = Literal["bh", "by", "storey", "pooled", "fdp-threshold"]
-Recipe = Literal["auto", "classifier", "ranking", "stacked", "smoothed", "regression"]
+Recipe = Literal[
+    "auto", "trees", "kernel", "classifier", "ranking", "stacked", "smoothed", "regression"
+]
 OutputFormat = Literal["csv", "tsv", "parquet"]
 Shift = Literal["none", "estimate"]
 Setting = Literal["upper-tail", "interval"]
@@ -37,8 +39,10 @@ class Reading:
     encoding: str | None = None
     no_header: bool = False
     sheet: str | None = None
+    where: Names = ()
 
     def __post_init__(self) -> None:
+        _settle_names(self)
         if self.separator is not None:
             separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
@@ -85,6 +89,7 @@ class Training(Common):
     reuse_hits: bool | None = None
     score_column: str | None = None
     lower_is_better: bool = False
+    keep_salts: bool = False
     group: str | None = None
     relation_column: str | None = None
     blank_is_miss: bool = False
@@ -98,9 +103,11 @@ class Training(Common):
             raise UsageError(f"--null-cost must be above 0, not {self.null_cost}.")
         if self.lower_is_better and self.score_column is None:
             raise UsageError("--lower-is-better describes --score-column, which was not given.")
-        if self.null_cost != 1 and self.score not in ("auto", "classifier", "stacked"):
+        if self.null_cost != 1 and self.score not in ("auto", "trees", "classifier", "stacked"):
             raise UsageError(f"--null-cost does not apply to --score {self.score}.")
-        learning = changed(self, "feature", "categorical", "smiles", "score", "reuse_hits")
+        learning = changed(
+            self, "feature", "categorical", "smiles", "keep_salts", "score", "reuse_hits"
+        )
         if self.score_column is not None and learning:
             raise UsageError(f"--score-column trains nothing, so {learning[0]} does not apply.")
 

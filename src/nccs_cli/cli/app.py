@@ -53,7 +53,7 @@ def nccs(
 def run(arguments: list[str] | None = None) -> int:
     """Run a command line and give its exit status."""
     try:
-        app(arguments, prog_name="nccs")
+        app(arguments, prog_name="nccs", windows_expand_args=False)
     except SystemExit as ending:
         return int(ending.code or 0)
     except NccsError as error:

@@ -58,6 +58,12 @@ def training_options(
         list[str] | None, option(TRAINING, "Treat these as categories. Repeatable.", "GLOB")
     ] = None,
     smiles: Annotated[str | None, option(TRAINING, "Learn from these molecules.", "COLUMN")] = None,
+    keep_salts: Annotated[
+        bool,
+        option(
+            TRAINING, "Describe salts and mixtures whole, not their parents.", None, "--keep-salts"
+        ),
+    ] = False,
     group: Annotated[
         str | None, option(TRAINING, "Rows with one value here are replicates.", "COLUMN")
     ] = None,
@@ -99,6 +105,10 @@ def reading_options(
         bool, option(READING, "Name the columns column_1, column_2, …", None, "--no-header")
     ] = False,
     sheet: Annotated[str | None, option(READING, "A worksheet's name or number.", "NAME")] = None,
+    where: Annotated[
+        list[str] | None,
+        option(READING, "Keep only such labeled rows. Repeatable.", "COLUMN=VALUE"),
+    ] = None,
 ) -> None:
     """The fields of `Reading`."""
 

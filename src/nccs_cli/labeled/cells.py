@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from nccs_cli.bundle.manifest import Roles
+from nccs_cli.features.schema import Molecules
 from nccs_cli.options import Reading
 from nccs_cli.runtime.messages import Messages
 from nccs_cli.tables.cells import Cells, Part
@@ -26,9 +27,13 @@ class Needs:
 
     target: Target
     roles: Roles
-    smiles: str | None
+    molecules: Molecules | None
     features: Sequence[str]
     others: Sequence[str] = ()
+
+    @property
+    def smiles(self) -> str | None:
+        return self.molecules.column if self.molecules else None
 
     @property
     def numbers(self) -> list[str]:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from nccs_cli.bundle.manifest import Roles
 from nccs_cli.errors import UsageError
+from nccs_cli.features.molecules.batches import describe_featuriser
+from nccs_cli.features.schema import Molecules
 from nccs_cli.labeled.cells import Needs
 from nccs_cli.labeled.reading import read_labeled
 from nccs_cli.labeled.rows import Labeled
@@ -24,7 +26,7 @@ class Dataset:
     """Labeled rows, and the columns that a model may learn from."""
 
     labeled: Labeled
-    smiles: str | None
+    molecules: Molecules | None
     offered: Sequence[str]
     asked_for: frozenset[str]
     categorical: frozenset[str]
@@ -64,10 +66,11 @@ def read_dataset(
     offered = [name for name in (header.names if by_default else asked_for) if name not in barred]
 
     also = filter(None, [roles.id, order_by and header.get(order_by)])
-    needs = Needs(target, roles, smiles, offered, list(also))
+    molecules = describe_featuriser(smiles, keep_salts=training.keep_salts) if smiles else None
+    needs = Needs(target, roles, molecules, offered, list(also))
     labeled = read_labeled(sources, tables, needs, reading, threads, messages)
     named = frozenset(asked_for), frozenset(categorical)
-    return Dataset(labeled, smiles, offered, *named, tables[0].unnamed)
+    return Dataset(labeled, molecules, offered, *named, tables[0].unnamed)
 
 
 def _spelled(target: Target, header: Columns, flag: str) -> Target:

@@ -37,8 +37,9 @@ def read_labeled(
     cells = read_cells(tables, needs, reading, messages)
     outcomes = read_outcomes(cells, needs.target, needs.roles)
     molecules = None
-    if needs.smiles:
-        molecules = featurise_all(cells.text(needs.smiles).to_list(), threads, canonical=True)
+    if needs.molecules:
+        smiles = cells.text(needs.molecules.column).to_list()
+        molecules = featurise_all(smiles, needs.molecules, threads)
     faults = _faults(cells, needs, molecules)
     rejected = np.any([np.zeros(len(cells), dtype=bool), *(f.rows for f in faults)], axis=0)
     usable = ~rejected & outcomes.measured

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from nccs_cli.features.inference import infer_columns
-from nccs_cli.features.molecules.batches import describe_featuriser
 from nccs_cli.features.schema import Schema
 from nccs_cli.labeled import checks
 from nccs_cli.labeled.dataset import Dataset
@@ -25,8 +24,7 @@ def choose_features(
         categorical=dataset.categorical,
         unnamed=dataset.unnamed,
     )
-    molecules = describe_featuriser(dataset.smiles) if dataset.smiles else None
-    schema = Schema(columns=columns, molecules=molecules)
+    schema = Schema(columns=columns, molecules=dataset.molecules)
     checks.report_left_out(schema, left_out, messages)
     return schema, left_out
 

@@ -61,6 +61,10 @@ class Model:
         gains = self.stages[-1].gains()
         return gains if len(self.stages) == 1 else gains[:-1] + gains[-1] * self.stages[0].gains()
 
+    def used_features(self) -> list[int]:
+        """The columns of the matrix that can bear on a score."""
+        return np.flatnonzero(self.gains()).tolist()
+
     def drift_features(self, table_columns: int) -> dict[int, float]:
         """The leading features, and their shares of the gain."""
         gains = self.gains()

@@ -91,9 +91,8 @@ def _read(
         roles = roles.model_copy(update={"id": None})
     if roles.weight_column and not all(header.get(roles.weight_column) for header in headers):
         roles = roles.model_copy(update={"weight_column": None})
-    smiles = schema.molecules.column if schema.molecules else None
     features = [column.name for column in schema.columns]
-    needs = Needs(old.target, roles, smiles, features, [roles.id] if roles.id else [])
+    needs = Needs(old.target, roles, schema.molecules, features, [roles.id] if roles.id else [])
     return read_labeled(sources, tables, needs, reading, threads, messages)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from nccs_cli.bundle.manifest import Fitting, Manifest
 from nccs_cli.bundle.model import Bundle
 from nccs_cli.bundle.store import Store, check_file_or_store
+from nccs_cli.features.molecules.batches import with_probes
 from nccs_cli.labeled import checks
 from nccs_cli.labeled.dataset import Dataset, read_dataset, target_of
 from nccs_cli.labeled.rows import Labeled
@@ -84,6 +85,13 @@ def fit_dataset(dataset: Dataset, training: Training, threads: int, messages: Me
         trained = train(shown, training, threads)
     model = trained.model if trained else None
     drift_features = model.drift_features(len(schema.columns)) if model else {}
+
+    if model and schema.molecules:
+        used = [i - len(schema.columns) for i in model.used_features() if i >= len(schema.columns)]
+        smiles = training_rows.cells.text(schema.molecules.column).to_list()
+        schema = schema.model_copy(
+            update={"molecules": with_probes(schema.molecules, smiles, used)}
+        )
 
     hashes = labeled.hashes(schema, matrix)
     checks.warn_of_replicates(hashes, matrix, labeled, messages)

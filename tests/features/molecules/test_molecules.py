@@ -7,7 +7,7 @@ from rdkit import Chem
 
 import nccs_cli
 from nccs_cli import NccsError
-from nccs_cli.features.molecules.batches import featurise_all
+from nccs_cli.features.molecules.batches import describe_featuriser, featurise_all
 from tests.support import molecules
 
 ROWS = molecules(300)
@@ -66,7 +66,9 @@ def test_an_sd_file_scores_as_its_smiles_do(bundle):
 
 def test_worker_processes_give_the_same_features():
     smiles = molecules(520)["smiles"].to_list()
-    one, two = (featurise_all(smiles, n, canonical=True) for n in (1, 2))
+    one, two = (
+        featurise_all(smiles, describe_featuriser("s", keep_salts=False), n) for n in (1, 2)
+    )
     assert (one.matrix.tobytes(), one.structures) == (two.matrix.tobytes(), two.structures)
 
 

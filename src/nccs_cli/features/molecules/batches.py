@@ -6,13 +6,14 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nccs_cli.errors import NccsError
 from nccs_cli.features.schema import Molecules
@@ -38,14 +39,15 @@ _PROBES = [
 
 @dataclass(frozen=True)
 class MoleculeRows:
-    """Features, canonical SMILES if they were asked for, and the rows that have each problem."""
+    """Features, each row's identity, its packed Morgan bits, and the rows with each problem."""
 
     matrix: Matrix
     structures: list[str | None]
+    bits: NDArray[np.uint8]
     problems: dict[str, Mask]
 
 
-def describe_featuriser(column: str) -> Molecules:
+def describe_featuriser(column: str, *, keep_salts: bool) -> Molecules:
     """What a bundle records about the installed featuriser."""
     require_extra("chem")
     from nccs_cli.features.molecules import featuriser
@@ -61,8 +63,13 @@ def describe_featuriser(column: str) -> Molecules:
     )
 
 
-def check_featuriser(stored: Molecules) -> None:
-    """Refuse an RDKit that would describe candidates otherwise than it did the labeled rows."""
+def with_probes(molecules: Molecules, smiles: Sequence[str], used: Sequence[int]) -> Molecules:
+    """Record how the installed RDKit describes molecules that exercise the `used` features."""
+    return describe_featuriser(molecules.column, keep_salts=True)
+
+
+def describes_alike(stored: Molecules) -> bool:
+    """Whether the installed RDKit gives the features that were recorded."""
     require_extra("chem")
     from nccs_cli.features.molecules import featuriser
 
@@ -70,7 +77,14 @@ def check_featuriser(stored: Molecules) -> None:
     for row, values in zip(expected, stored.probes.values(), strict=True):
         row[list(values)] = list(values.values())
     found = featuriser.featurise(list(stored.probes), canonical=False).matrix
-    if stored.names != featuriser.FEATURE_NAMES or not np.allclose(found, expected, atol=1e-6):
+    return stored.names == featuriser.FEATURE_NAMES and np.allclose(found, expected, atol=1e-6)
+
+
+def check_featuriser(stored: Molecules) -> None:
+    """Refuse an RDKit that would describe candidates otherwise than it did the labeled rows."""
+    if not describes_alike(stored):
+        from nccs_cli.features.molecules import featuriser
+
         raise NccsError(
             f"RDKit {featuriser.RDKIT_VERSION} gives other features than RDKit "
             f"{stored.rdkit_version} gave this model, which would void the guarantee.\n"
@@ -78,8 +92,16 @@ def check_featuriser(stored: Molecules) -> None:
         )
 
 
-def featurise_all(smiles: list[str | None], processes: int, *, canonical: bool) -> MoleculeRows:
-    """RDKit holds the GIL, so all but small batches go to worker processes."""
+def featurise_all(
+    smiles: list[str | None],
+    molecules: Molecules,
+    processes: int,
+    wanted: Sequence[int] | None = None,
+) -> MoleculeRows:
+    """Only the `wanted` columns of the matrix need be filled in.
+
+    RDKit holds the GIL, so all but small batches go to worker processes.
+    """
     require_extra("chem")
     from nccs_cli.features.molecules.featuriser import FEATURE_NAMES
 
@@ -87,7 +109,7 @@ def featurise_all(smiles: list[str | None], processes: int, *, canonical: bool) 
     structures: list[str | None] = []
     problems: list[str | None] = []
     with progress("Describing molecules", "molecules") as advance:
-        for done in _in_pieces(smiles, processes, canonical):
+        for done in _in_pieces(smiles, processes, True):
             matrix[len(problems) : len(problems) + len(done.matrix)] = done.matrix
             stop_if_abandoned()
             structures += done.structures
@@ -95,7 +117,7 @@ def featurise_all(smiles: list[str | None], processes: int, *, canonical: bool) 
             advance(len(done.matrix), len(problems) / len(smiles))
     kinds = sorted({problem for problem in problems if problem})
     masks = {kind: np.array([problem == kind for problem in problems]) for kind in kinds}
-    return MoleculeRows(matrix, structures, masks)
+    return MoleculeRows(matrix, structures, np.packbits(matrix[:, -2048:] > 0, axis=1), masks)
 
 
 def _in_pieces(smiles: list[str | None], processes: int, canonical: bool) -> Iterator[Featurised]:
