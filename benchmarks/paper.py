@@ -159,7 +159,7 @@ def one_replication(scenario, calibration_rows, with_default, seed):
         return Booster(matrix[rows], [], loss, GBM, seed).grow_to(100).predict(matrix)
 
     def learn(loss, matrix, rows):
-        examples = TrainingSet(matrix, [], place, meets, distances)[rows]
+        examples = TrainingSet(matrix, [], place, meets, distances, responses)[rows]
         return boost(matrix, rows, loss.objective(examples, rng))
 
     means = np.column_stack([boost(x, base, Objective("l2", y[base])) for y in responses.T])

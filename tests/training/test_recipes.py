@@ -45,7 +45,7 @@ def test_null_calibration_rows_have_no_influence_on_the_model(recipe, reuse_hits
     unseen = measured(500, seed=5).with_columns(kind=pl.lit("1.0x"))
     scores = nccs_cli.select(unseen, bundle=first, all_rows=True).rows["membership_score"]
     assert np.corrcoef(scores, unseen["y"])[0, 1] > 0.7
-    assert max(forest.column("num_leaves").max() for forest in first.model.stages) <= 32
+    assert all(forest.column("num_leaves").max() <= 32 for forest in first.model.stages)
 
 
 @pytest.mark.parametrize("recipe", get_args(Recipe))
@@ -56,9 +56,8 @@ def test_features_with_nothing_in_them_select_nothing(recipe):
 
 def examples(distances):
     distances = np.array(distances, dtype=float)[:, None]
-    return TrainingSet(
-        distances.astype(np.float32), [], np.arange(len(distances)), distances >= 0, distances
-    )
+    matrix, groups = distances.astype(np.float32), np.arange(len(distances))
+    return TrainingSet(matrix, [], groups, distances >= 0, distances, distances)
 
 
 def test_the_classifier_weighs_nulls_by_their_cost():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from nccs_cli.features.inference import infer_columns
 from nccs_cli.features.schema import Schema
 from nccs_cli.labeled import checks
@@ -31,4 +33,16 @@ def choose_features(
 
 def training_set(rows: Labeled, matrix: Matrix, schema: Schema, groups: Counts) -> TrainingSet:
     outcomes = rows.outcomes
-    return TrainingSet(matrix, schema.categorical, groups, outcomes.meets, outcomes.distances)
+    responses = outcomes.meets, outcomes.distances, outcomes.values
+    data = TrainingSet(matrix, schema.categorical, groups, *responses)
+    if schema.molecules is None:
+        return data
+    first, names = len(schema.columns), schema.molecules.names
+
+    def block(prefix: str) -> range:
+        places = [place for place, name in enumerate(names, first) if name.startswith(prefix)]
+        return range(places[0], places[-1] + 1)
+
+    morgan, pharmacophores = block("morgan_"), block("pharmacophore_")
+    quick = frozenset([*range(first), *morgan])
+    return replace(data, fingerprints=(morgan, pharmacophores), quick=quick)

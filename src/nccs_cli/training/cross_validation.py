@@ -1,4 +1,4 @@
-"""Sizing and blending forests by cross-validation inside the training rows."""
+"""Sizing forests, and blending them with each other and the kernel, by cross-validation."""
 
 from __future__ import annotations
 
@@ -11,11 +11,14 @@ import numpy as np
 from nccs_cli.runtime.cores import thread_map
 from nccs_cli.runtime.messages import progress
 from nccs_cli.scoring.forest import Forest, blend
+from nccs_cli.scoring.model import Model
 from nccs_cli.stats.arrays import Floats, Mask
 from nccs_cli.stats.draws import Purpose, generator
 from nccs_cli.stats.metrics import auroc, average_precision
+from nccs_cli.stats.pvalues import Reference
 from nccs_cli.stats.splits import folds
 from nccs_cli.training.boosting import Booster, Shape
+from nccs_cli.training.kernel.learner import KernelLearner
 from nccs_cli.training.losses import Loss
 from nccs_cli.training.training_set import TrainingSet
 
@@ -39,12 +42,16 @@ class Learner:
 
 
 @dataclass(frozen=True)
-class Blend:
-    """The best forest, what it is made of in words, and its cross-validated AUROC."""
+class Trained:
+    """A model, what it is made of in words, and its scores of the rows that were held back."""
 
-    forest: Forest
+    model: Model
     settings: str
-    auroc: float | None
+    out_of_fold: Reference
+
+    @property
+    def auroc(self) -> float | None:
+        return auroc(self.out_of_fold.scores, self.out_of_fold.hit)
 
 
 @dataclass
@@ -60,32 +67,46 @@ class _Trial:
     boosters: dict[int, Booster] = field(default_factory=dict)
 
 
-def best_blend(data: TrainingSet, learners: Sequence[Learner], seed: int, threads: int) -> Blend:
-    """The blend of learners, each at its best size, that ranks unseen rows best.
+def best_blend(
+    data: TrainingSet, learners: Sequence[Learner], seed: int, threads: int, *, kernel: bool = False
+) -> Trained:
+    """The blend of learners, each at its best size, and of the kernel, that ranks unseen rows best.
 
     The judge is average precision, which rewards the top of the ranking, where picks are made.
     """
-    held_back = _held_back(data, seed)
+    held_back = hold_back(data, seed)
     judged = np.any(held_back, axis=0)
     hit = data.hit[judged]
     trials = _cross_validate(data, learners, held_back, seed, threads)
-    scores = np.array([trial.best_scores[judged] for trial in trials])
+    contenders = [(_describe(trial), trial.best_scores[judged]) for trial in trials]
+    if kernel:
+        learner = KernelLearner.tuned(data, seed)
+        contenders.append(("kernel", learner.out_of_fold(held_back)))
+    scores = np.array([own for _, own in contenders])
     spreads = scores.std(axis=1) + 1e-9
-    shares = max(_blends(len(trials)), key=lambda s: average_precision(s / spreads @ scores, hit))
+    shares = max(_blends(len(scores)), key=lambda s: average_precision(s / spreads @ scores, hit))
     weights = shares / spreads * (shares @ spreads)
-    members = np.flatnonzero(shares).tolist()
+    members = np.flatnonzero(shares[: len(trials)]).tolist()
 
     def grow(member: int) -> tuple[Forest, float]:
         booster = trials[member].learner.start(data, seed, member)
         return booster.grow_to(trials[member].best_rounds).forest(), float(weights[member])
 
     with progress("Training", "forests"):
-        forest = blend(list(thread_map(grow, members, threads, ahead=len(members))))
-    settings = " + ".join(_describe(trials[member], shares[member]) for member in members)
-    return Blend(forest, settings, auroc(weights @ scores, hit))
+        forests = list(thread_map(grow, members, threads, ahead=len(members)))
+    model = Model((blend(forests),) if forests else ())
+    if kernel and shares[-1]:
+        model = Model(model.stages, learner.fit(), float(weights[-1]), float(shares[-1]))
+    settings = " + ".join(
+        f"{share:.0%} {name}" if share < 1 else name
+        for share, (name, _) in zip(shares, contenders, strict=True)
+        if share
+    )
+    return Trained(model, settings, Reference(weights @ scores, hit))
 
 
-def _held_back(data: TrainingSet, seed: int) -> list[Mask]:
+def hold_back(data: TrainingSet, seed: int) -> list[Mask]:
+    """The rows of each fold that is run. Replicates share a fold."""
     fold = folds(data.groups, data.hit, _FOLDS, generator(seed, Purpose.TRAINING))
     rarer = min(data.hit.sum(), (~data.hit).sum())
     needed = _FOLDS if len(data) < 10_000 else int(np.ceil(_FOLDS * _ENOUGH_TO_JUDGE / rarer))
@@ -132,6 +153,5 @@ def _blends(learners: int) -> list[Floats]:
     return sorted(shares, key=lambda share: int(np.count_nonzero(share)))
 
 
-def _describe(trial: _Trial, share: float) -> str:
-    part = f"{share:.0%} " if share < 1 else ""
-    return f"{part}{trial.learner.loss.name}, {trial.best_rounds} {trial.learner.shape.name}"
+def _describe(trial: _Trial) -> str:
+    return f"{trial.learner.loss.name}, {trial.best_rounds} {trial.learner.shape.name}"

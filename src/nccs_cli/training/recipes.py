@@ -10,18 +10,14 @@ from nccs_cli.stats.draws import Purpose, generator
 from nccs_cli.stats.splits import folds
 from nccs_cli.training import losses
 from nccs_cli.training.boosting import Shape
-from nccs_cli.training.cross_validation import Learner, best_blend
+from nccs_cli.training.cross_validation import Learner, Trained, best_blend
+from nccs_cli.training.first_stage import with_first_stage
 from nccs_cli.training.losses import Loss
 from nccs_cli.training.training_set import TrainingSet
 
+__all__ = ["Trained", "train"]
+
 _WIDE = 300
-
-
-@dataclass(frozen=True)
-class Trained:
-    model: Model
-    settings: str
-    auroc: float | None
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,9 @@ def train(data: TrainingSet, training: Training, threads: int) -> Trained:
     if training.score == "stacked":
         return _stacked(data, training, threads)
     shapes = _Shapes.suited_to(data)
-    if training.score == "auto":
+    if training.score == "kernel":
+        learners = []
+    elif training.score in ("auto", "trees"):
         learners = _contenders(shapes, data.hit.mean() < RARE_HITS)
         if training.null_cost != 1:
             learners.append(Learner(losses.classifier(training.null_cost), shapes.random))
@@ -74,8 +72,9 @@ def train(data: TrainingSet, training: Training, threads: int) -> Trained:
             "regression": losses.regression(),
         }
         learners = shapes.for_loss(by_name[training.score])
-    found = best_blend(data, learners, training.seed, threads)
-    return Trained(Model((found.forest,)), found.settings, found.auroc)
+    kernel = training.score == "kernel" or (training.score == "auto" and bool(data.fingerprints))
+    found = best_blend(data, learners, training.seed, threads, kernel=kernel)
+    return with_first_stage(found, data, training.seed) if kernel else found
 
 
 def _contenders(shapes: _Shapes, hits_are_rare: bool) -> list[Learner]:
@@ -97,9 +96,8 @@ def _stacked(data: TrainingSet, training: Training, threads: int) -> Trained:
     first, second = data[for_base], data[~for_base]
     learners = _Shapes.suited_to(first).for_loss(losses.regression())
     base = best_blend(first, learners, training.seed, threads)
-    second = replace(second, matrix=with_column(second.matrix, base.forest.predict(second.matrix)))
+    second = replace(second, matrix=with_column(second.matrix, base.model.score(second.matrix)))
     learners = _Shapes.suited_to(second).for_loss(losses.classifier(training.null_cost))
     top = best_blend(second, learners, training.seed, threads)
-    return Trained(
-        Model((base.forest, top.forest)), f"{top.settings}, on {base.settings}", top.auroc
-    )
+    model = Model(base.model.stages + top.model.stages)
+    return Trained(model, f"{top.settings}, on {base.settings}", top.out_of_fold)

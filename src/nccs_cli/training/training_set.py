@@ -15,19 +15,26 @@ _LOGISTIC_DEVIATION = np.pi / np.sqrt(3)
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """`meets` and `distances` have one column for each condition of the target."""
+    """`meets`, `distances` and `values` have one column for each condition of the target.
+
+    `fingerprints` are the columns of the matrix that count a molecule's substructures, and `quick`
+    those that cost little to compute.
+    """
 
     matrix: Matrix
     categorical: list[int]
     groups: Counts
     meets: Mask
     distances: Floats
+    values: Floats
+    fingerprints: tuple[range, ...] = ()
+    quick: frozenset[int] = frozenset()
 
     def __len__(self) -> int:
         return len(self.matrix)
 
     def __getitem__(self, rows: Mask) -> TrainingSet:
-        arrays = ("matrix", "groups", "meets", "distances")
+        arrays = ("matrix", "groups", "meets", "distances", "values")
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
 
     @cached_property

@@ -8,17 +8,12 @@ then added in float64 in tree order, as LightGBM adds them.
 
 from __future__ import annotations
 
-import pickle
-import zlib
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from nccs_cli.scoring.compiled import compiled
 from nccs_cli.scoring.vectorised.intrinsics import WIDTH, add_leaves, at_root, descend, split, store
 from nccs_cli.scoring.vectorised.layout import TREES_PER_GROUP, Bytes, Layout, Singles
 from nccs_cli.stats.arrays import Floats
@@ -76,41 +71,23 @@ def _aligned(length: int, dtype: Any) -> Any:
     return spare[np.int64(64 - spare.ctypes.data % 64) // spare.itemsize :]
 
 
-@cache
-def _compiled(cached: bool) -> Callable[..., None]:
-    # numba notices changes to this file only, but it also keys its cache on closure variables.
-    sources = (
-        Path(__file__).with_name(name).read_bytes() for name in ("intrinsics.py", "layout.py")
-    )
-    fingerprint = zlib.crc32(b"".join(sources))
-
-    def score(forest: Layout, columns: Singles, first: int, last: int, scores: Floats) -> int:
-        lane_bytes = (len(forest.byte_starts) - 1) * WIDTH
-        lanes = _aligned(_VECTORS * lane_bytes, np.uint8)
-        values, cells = _aligned(_ROWS, np.float32), _aligned(_ROWS, np.uint32)
-        leaves, sums = _aligned(TREES_PER_GROUP * WIDTH, np.uint8), _aligned(WIDTH, np.float64)
-        for start in range(first, last, _ROWS):
-            stop = min(start + _ROWS, last)
-            for used, feature in enumerate(forest.features):
-                for row, value in enumerate(columns[feature, start:stop]):
-                    values[_index(row)] = value
-                edges = forest.edges[forest.edge_starts[used] : forest.edge_starts[used + 1]]
-                _find_cells(values, edges, cells)
-                _fill_lanes(forest, used, cells, lanes)
-            for vector, row in enumerate(range(start, stop, WIDTH)):
-                sums[:] = 0
-                _add_trees(forest, lanes[vector * lane_bytes :], leaves, sums)
-                for offset in range(min(WIDTH, stop - row)):
-                    scores[row + offset] = sums[offset]
-        return fingerprint
-
-    return numba.njit(nogil=True, cache=cached)(score)  # type: ignore[no-any-return]
-
-
+@compiled
 def score_rows(forest: Layout, columns: Singles, first: int, last: int, scores: Floats) -> None:
-    """Fill `scores[first:last]`. `columns` has one row per feature. Runs without the GIL."""
-    try:
-        _compiled(True)(forest, columns, first, last, scores)
-    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
-        # There is nowhere to keep compiled code, or what is kept there is unusable.
-        _compiled(False)(forest, columns, first, last, scores)
+    """Fill `scores[first:last]`. `columns` has one row per feature."""
+    lane_bytes = (len(forest.byte_starts) - 1) * WIDTH
+    lanes = _aligned(_VECTORS * lane_bytes, np.uint8)
+    values, cells = _aligned(_ROWS, np.float32), _aligned(_ROWS, np.uint32)
+    leaves, sums = _aligned(TREES_PER_GROUP * WIDTH, np.uint8), _aligned(WIDTH, np.float64)
+    for start in range(first, last, _ROWS):
+        stop = min(start + _ROWS, last)
+        for used, feature in enumerate(forest.features):
+            for row, value in enumerate(columns[feature, start:stop]):
+                values[_index(row)] = value
+            edges = forest.edges[forest.edge_starts[used] : forest.edge_starts[used + 1]]
+            _find_cells(values, edges, cells)
+            _fill_lanes(forest, used, cells, lanes)
+        for vector, row in enumerate(range(start, stop, WIDTH)):
+            sums[:] = 0
+            _add_trees(forest, lanes[vector * lane_bytes :], leaves, sums)
+            for offset in range(min(WIDTH, stop - row)):
+                scores[row + offset] = sums[offset]

@@ -1,0 +1,1 @@
+"""A Gaussian process on the similarity of rows, whose scores depend on no other row."""
