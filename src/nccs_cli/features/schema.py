@@ -24,13 +24,23 @@ class Column(Record):
 
 
 class Molecules(Record):
-    """Features computed from SMILES. `probes` holds the non-zero features of a few molecules."""
+    """Features computed from SMILES, and what shows whether another RDKit computes the same.
+
+    `digests` holds, for a few molecules, a digest of the identity and of the features marked in
+    `used` (a mask over `names`, in hexadecimal), as `rdkit_version` gave them. Format 1 has
+    `probes` instead: the non-zero features of six molecules. The first featuriser keeps to the
+    definitions of the RDKit that it was fitted under, which is `fitted_under` once that differs.
+    """
 
     column: str
-    featuriser: Literal["morgan-descriptors-1"]
+    featuriser: Literal["morgan-descriptors-1", "parent-descriptors-2"]
+    keep_salts: bool = True
     rdkit_version: str
+    fitted_under: str | None = None
     names: list[str]
-    probes: dict[str, dict[int, float]]
+    probes: dict[str, dict[int, float]] = {}
+    used: str = "0"
+    digests: dict[str, str] = {}
 
 
 class Schema(Record):

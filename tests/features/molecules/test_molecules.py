@@ -74,8 +74,8 @@ def test_worker_processes_give_the_same_features():
 
 def test_an_rdkit_that_gives_other_values_is_noticed(bundle):
     schema = bundle.manifest.features
-    probes = {smiles: row | {0: row[0] + 0.1} for smiles, row in schema.molecules.probes.items()}
-    older = schema.molecules.model_copy(update={"probes": probes, "rdkit_version": "2020.03.1"})
+    digests = dict.fromkeys(schema.molecules.digests, "0")
+    older = schema.molecules.model_copy(update={"digests": digests, "rdkit_version": "2020.03.1"})
     features = schema.model_copy(update={"molecules": older})
     stale = replace(bundle, manifest=bundle.manifest.model_copy(update={"features": features}))
     with pytest.raises(NccsError, match=r"rdkit==2020\.03\.1"):

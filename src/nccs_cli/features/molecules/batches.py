@@ -1,40 +1,24 @@
-"""A column of SMILES to features, on all cores, and the check that RDKit has not changed."""
+"""A column of SMILES to features, and the check that RDKit has not changed.
+
+RDKit is optional and slow to load, so the modules that import it are reached through this one.
+"""
 
 from __future__ import annotations
 
-import os
-import signal
-import threading
-import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nccs_cli.errors import NccsError
+from nccs_cli.features.molecules import probes
 from nccs_cli.features.schema import Molecules
-from nccs_cli.runtime.cores import in_order, stop_if_abandoned
+from nccs_cli.runtime.cores import stop_if_abandoned
 from nccs_cli.runtime.libraries import require_extra
 from nccs_cli.runtime.messages import progress
 from nccs_cli.stats.arrays import Mask, Matrix
-
-if TYPE_CHECKING:
-    from nccs_cli.features.molecules.featuriser import Featurised
-
-_MOLECULES_PER_TASK = 128
-_FEWEST_FOR_PROCESSES = 500
-_PROBES = [
-    "CC(=O)Oc1ccccc1C(=O)O",
-    "Cn1cnc2c1c(=O)n(C)c(=O)n2C",
-    "C[C@H](N)C(=O)N1CCC[C@H]1C(=O)[O-].[Na+]",
-    "O=[N+]([O-])c1ccc(S(=O)(=O)Nc2nccs2)cc1C(F)(F)F",
-    "N#C/C=C/c1c[nH]c2ccc(OP(=O)(O)O)c(Br)c12",
-    "CN1C2CCC1CC(OC(=O)NC1CC3(C1)COC3)C2",
-]
 
 
 @dataclass(frozen=True)
@@ -48,108 +32,139 @@ class MoleculeRows:
 
 
 def describe_featuriser(column: str, *, keep_salts: bool) -> Molecules:
-    """What a bundle records about the installed featuriser."""
-    require_extra("chem")
-    from nccs_cli.features.molecules import featuriser
+    """What a new bundle records about its featuriser."""
+    version = _installed_rdkit()
+    from nccs_cli.features.molecules.pieces import FINGERPRINT_NAMES
+    from nccs_cli.features.molecules.second import DESCRIPTORS
 
-    rows = featuriser.featurise(_PROBES, canonical=False).matrix
-    probes = [{int(i): float(row[i]) for i in np.flatnonzero(row)} for row in rows]
-    return Molecules(
+    molecules = Molecules(
         column=column,
-        featuriser=featuriser.NAME,
-        rdkit_version=featuriser.RDKIT_VERSION,
-        names=featuriser.FEATURE_NAMES,
-        probes=dict(zip(_PROBES, probes, strict=True)),
+        featuriser="parent-descriptors-2",
+        keep_salts=keep_salts,
+        rdkit_version=version,
+        names=[name for group in DESCRIPTORS for name in group.names] + FINGERPRINT_NAMES,
     )
+    return with_probes(molecules, [], [])
+
+
+def featurise_all(
+    smiles: Sequence[str | None],
+    molecules: Molecules,
+    processes: int,
+    wanted: Sequence[int] | None = None,
+) -> MoleculeRows:
+    """Only the `wanted` columns of the matrix need be filled in. The Morgan counts always are."""
+    with progress("Describing molecules", "molecules") as advance:
+        return _featurise(smiles, molecules, wanted, processes, advance)
 
 
 def with_probes(molecules: Molecules, smiles: Sequence[str], used: Sequence[int]) -> Molecules:
     """Record how the installed RDKit describes molecules that exercise the `used` features."""
-    return describe_featuriser(molecules.column, keep_salts=True)
+    used = sorted(set(map(int, used)))
+    offered = probes.offered(smiles if used else [])
+    found = _featurise(offered, molecules, used)
+    values = found.matrix[:, used]
+    chosen = probes.choose(values, [molecules.names[place] for place in used])
+    record = {
+        "rdkit_version": _installed_rdkit(),
+        "fitted_under": _first_under(molecules),
+        "probes": {},
+        "used": f"{sum(1 << place for place in used):x}",
+        "digests": {offered[i]: probes.digest(values[i], found.structures[i]) for i in chosen},
+    }
+    return molecules.model_copy(update=record)
 
 
 def describes_alike(stored: Molecules) -> bool:
     """Whether the installed RDKit gives the features that were recorded."""
-    require_extra("chem")
-    from nccs_cli.features.molecules import featuriser
-
-    expected = np.zeros((len(stored.probes), len(stored.names)))
-    for row, values in zip(expected, stored.probes.values(), strict=True):
-        row[list(values)] = list(values.values())
-    found = featuriser.featurise(list(stored.probes), canonical=False).matrix
-    return stored.names == featuriser.FEATURE_NAMES and np.allclose(found, expected, atol=1e-6)
+    return _describes_alike(stored.model_dump_json())
 
 
 def check_featuriser(stored: Molecules) -> None:
     """Refuse an RDKit that would describe candidates otherwise than it did the labeled rows."""
     if not describes_alike(stored):
-        from nccs_cli.features.molecules import featuriser
-
         raise NccsError(
-            f"RDKit {featuriser.RDKIT_VERSION} gives other features than RDKit "
-            f"{stored.rdkit_version} gave this model, which would void the guarantee.\n"
-            f'Run nccs fit again, or: pip install "rdkit=={stored.rdkit_version}"'
+            f"RDKit {_installed_rdkit()} gives other features than RDKit {stored.rdkit_version} "
+            "gave this model's calibration rows, which would void the guarantee.\n"
+            "Run nccs calibrate FILE with the labeled rows, "
+            f'or: pip install "rdkit=={stored.rdkit_version}"'
         )
 
 
-def featurise_all(
-    smiles: list[str | None],
+@lru_cache(maxsize=8)
+def _describes_alike(record: str) -> bool:
+    stored = Molecules.model_validate_json(record)
+    if stored.probes:
+        return _reproduces_format_1(stored)
+    mask = int(stored.used, 16)
+    used = [place for place in range(len(stored.names)) if mask >> place & 1]
+    found = _featurise(list(stored.digests), stored, used)
+    digests = map(probes.digest, found.matrix[:, used], found.structures)
+    return list(digests) == list(stored.digests.values())
+
+
+def _reproduces_format_1(stored: Molecules) -> bool:
+    """Its six probes leave most counts at zero, so under another RDKit more are tried."""
+    expected = np.zeros((len(stored.probes), len(stored.names)))
+    for row, values in zip(expected, stored.probes.values(), strict=True):
+        row[list(values)] = list(values.values())
+    if not np.allclose(_featurise(list(stored.probes), stored).matrix, expected, atol=1e-6):
+        return False
+    if stored.rdkit_version == _installed_rdkit():
+        return True
+    from nccs_cli.features.molecules.first import known_digest
+
+    found = _featurise(probes.BUILT_IN, stored).matrix
+    return probes.digest(found, None) == known_digest(stored.rdkit_version)
+
+
+def _featurise(
+    smiles: Sequence[str | None],
     molecules: Molecules,
-    processes: int,
     wanted: Sequence[int] | None = None,
+    processes: int = 1,
+    advance: Callable[[int, float], None] = lambda count, share: None,
 ) -> MoleculeRows:
-    """Only the `wanted` columns of the matrix need be filled in.
-
-    RDKit holds the GIL, so all but small batches go to worker processes.
-    """
     require_extra("chem")
-    from nccs_cli.features.molecules.featuriser import FEATURE_NAMES
+    from nccs_cli.features.molecules.pieces import FINGERPRINT_NAMES, MORGAN_COUNTS, Order
+    from nccs_cli.features.molecules.workers import in_pieces
 
-    matrix = np.empty((len(smiles), len(FEATURE_NAMES)), dtype=np.float32, order="F")
+    names = molecules.names
+    fingerprints = range(len(names) - len(FINGERPRINT_NAMES), len(names))
+    asked = set(range(len(names)) if wanted is None else wanted)
+    descriptors = [place for place in range(fingerprints.start) if place in asked]
+    order = Order(
+        _first_under(molecules),
+        molecules.keep_salts,
+        tuple(names[place] for place in descriptors),
+        pharmacophores=not asked.isdisjoint(fingerprints[:-MORGAN_COUNTS]),
+    )
+    places = np.array([*descriptors, *fingerprints])
+
+    matrix = np.zeros((len(smiles), len(names)), dtype=np.float32, order="F")
+    bits = np.zeros((len(smiles), MORGAN_COUNTS // 8), dtype=np.uint8)
     structures: list[str | None] = []
     problems: list[str | None] = []
-    with progress("Describing molecules", "molecules") as advance:
-        for done in _in_pieces(smiles, processes, True):
-            matrix[len(problems) : len(problems) + len(done.matrix)] = done.matrix
-            stop_if_abandoned()
-            structures += done.structures
-            problems += done.problems
-            advance(len(done.matrix), len(problems) / len(smiles))
+    for piece in in_pieces(order, smiles, processes):
+        rows = slice(len(problems), len(problems) + len(piece.problems))
+        matrix[rows][piece.rows, places[piece.columns]] = piece.values
+        bits[rows] = piece.bits
+        structures += piece.structures
+        problems += piece.problems
+        stop_if_abandoned()
+        advance(len(piece.problems), len(problems) / len(smiles))
     kinds = sorted({problem for problem in problems if problem})
     masks = {kind: np.array([problem == kind for problem in problems]) for kind in kinds}
-    return MoleculeRows(matrix, structures, np.packbits(matrix[:, -2048:] > 0, axis=1), masks)
+    return MoleculeRows(matrix, structures, bits, masks)
 
 
-def _in_pieces(smiles: list[str | None], processes: int, canonical: bool) -> Iterator[Featurised]:
-    from nccs_cli.features.molecules.featuriser import featurise
-
-    starts = range(0, len(smiles), _MOLECULES_PER_TASK)
-    pieces = (smiles[start : start + _MOLECULES_PER_TASK] for start in starts)
-    task = partial(featurise, canonical=canonical)
-    if processes == 1 or len(smiles) < _FEWEST_FOR_PROCESSES:
-        yield from map(task, pieces)
-        return
-    # Unlike multiprocessing, loky neither forks Polars' threads nor reruns the caller's script.
-    from loky import get_reusable_executor
-
-    pool = get_reusable_executor(processes, initializer=_follow_parent, initargs=(os.getpid(),))
-    try:
-        yield from in_order(partial(pool.submit, task), pieces, lambda: 2 * processes)
-    except BrokenExecutor:
-        raise NccsError(
-            "a process that was describing molecules died.\n"
-            "It may have run out of memory. Try again with fewer --threads."
-        ) from None
+def _first_under(molecules: Molecules) -> str | None:
+    is_first = molecules.featuriser == "morgan-descriptors-1"
+    return (molecules.fitted_under or molecules.rdkit_version) if is_first else None
 
 
-def _follow_parent(parent: int) -> None:
-    """Make a worker leave Ctrl-C to its parent, and end when the parent does."""
+def _installed_rdkit() -> str:
+    require_extra("chem")
+    from nccs_cli.features.molecules.parsing import RDKIT_VERSION
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    return RDKIT_VERSION
