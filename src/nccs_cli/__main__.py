@@ -1,5 +1,6 @@
 """The `nccs` process. It imports next to nothing until it is ready for signals."""
 
+import codecs
 import gc
 import os
 import signal
@@ -7,10 +8,21 @@ import sys
 import threading
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_PLAIN_SIGNS = {
+    "≥": ">=",
+    "≤": "<=",
+    "−": "-",
+    "…": "...",
+    "∪": "U",
+    "∞": "inf",
+    "≈": "~",
+    "μ": "u",
+}
 
 
 def main() -> None:
     received = _unwind_on_signals()
+    _spell_out_missing_characters()
     # Nothing here gains from threads in linear algebra, and starting them costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A short run is mostly imports, whose many objects the collector would visit again and again.
@@ -26,6 +38,21 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.freeze()
     sys.exit(128 + received[0] if received else status)
+
+
+def _spell_out_missing_characters() -> None:
+    """A stream in a legacy code page, as Windows gives to a pipe, lacks characters such as ≥."""
+
+    def spell(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        character = error.object[error.start]
+        escaped = character.encode("ascii", "backslashreplace").decode()
+        return _PLAIN_SIGNS.get(character, escaped), error.start + 1
+
+    codecs.register_error("nccs_cli.spell", spell)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="nccs_cli.spell")
 
 
 def _unwind_on_signals() -> list[int]:

@@ -7,13 +7,14 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from hashlib import file_digest, sha256
-from io import BytesIO
+from io import BufferedReader, BytesIO
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from nccs_cli.bundle.manifest import FORMAT_VERSION, Manifest
 from nccs_cli.errors import NccsError
+from nccs_cli.runtime.paths import local_path
 
 LARGEST_UNPACKED = 2 * 2**30
 _LARGEST_MANIFEST = 2**28
@@ -38,7 +39,9 @@ def pack(manifest: Manifest, members: Mapping[str, bytes]) -> bytes:
 def unpack(path: Path) -> tuple[Manifest, dict[str, bytes], str]:
     """The manifest, the verified members, and the hash of the file. It is opened only once."""
     try:
-        with path.open("rb") as file:
+        with local_path(path).open("rb") as opened:
+            # A zip archive is read from its end, which a pipe does not allow.
+            file = opened if opened.seekable() else _in_memory(path, opened)
             try:
                 with zipfile.ZipFile(file) as archive:
                     manifest, members = _read(path, archive)
@@ -54,6 +57,17 @@ def damaged(path: Path, problem: str) -> NccsError:
     return NccsError(
         f"the bundle {path} is damaged: {problem}.\nRestore it from a copy, or run nccs fit again."
     )
+
+
+def _in_memory(path: Path, pipe: BufferedReader) -> BytesIO:
+    copy = BytesIO()
+    while chunk := pipe.read(2**20):
+        if copy.tell() == 0 and not chunk.startswith(b"PK"):
+            break
+        copy.write(chunk)
+        if copy.tell() > LARGEST_UNPACKED:
+            raise NccsError(f"the bundle {path} is larger than the limit of 2 GB.")
+    return copy
 
 
 def _read(path: Path, archive: zipfile.ZipFile) -> tuple[Manifest, dict[str, bytes]]:

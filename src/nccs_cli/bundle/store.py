@@ -11,7 +11,8 @@ from pathlib import Path
 
 from nccs_cli.bundle.model import Bundle, version_of
 from nccs_cli.errors import NccsError, UsageError
-from nccs_cli.runtime.files import PathLike, draft_in, durable, explained, locked
+from nccs_cli.runtime.files import PathLike, draft_in, explained, locked
+from nccs_cli.runtime.paths import local_path
 from nccs_cli.target.region import Target, fold
 
 DEFAULT_STORE = "nccs-models"
@@ -28,7 +29,7 @@ class Store:
     @classmethod
     def at(cls, folder: PathLike | None) -> Store:
         """The given folder, else `$NCCS_STORE`, else `./nccs-models`."""
-        return cls(Path(folder or os.environ.get("NCCS_STORE") or DEFAULT_STORE))
+        return cls(local_path(folder or os.environ.get("NCCS_STORE") or DEFAULT_STORE))
 
     def check_writable(self) -> None:
         existing = next(p for p in (self.folder, *self.folder.absolute().parents) if p.exists())
@@ -42,14 +43,14 @@ class Store:
         with explained(folder):
             folder.mkdir(parents=True, exist_ok=True)
             with draft_in(folder) as draft:
-                with durable(draft) as stream:
-                    stream.write(data)
+                draft.stream.write(data)
+                finished = draft.finish()
                 while True:
                     newest = max(_versions(folder), default=0)
                     if after is not None and newest != after:
                         raise OvertakenError
                     path = folder / f"v{newest + 1:04d}.nccs"
-                    if _claim(draft, path):
+                    if _claim(finished, path):
                         return bundle.stored_as(path, data)
 
     def newest(self, pattern: str = "*") -> list[Path]:
@@ -103,7 +104,7 @@ def find_bundle(
 def check_file_or_store(bundle: object) -> None:
     """Refuse to overwrite a version in a store, since other runs rely on it never changing."""
     if isinstance(bundle, str | os.PathLike):
-        path = Path(bundle)
+        path = local_path(bundle)
         if version_of(path) and re.search(
             r"-[0-9a-f]{6}-[0-9a-f]{10}$", path.resolve().parent.name
         ):

@@ -16,11 +16,21 @@ class Record(BaseModel):
 
 
 class Column(Record):
-    """A feature taken from one column. A category's code is its place in `levels`."""
+    """A feature taken from one column. A category's code is its place in `levels`.
+
+    A number was written in `unit`, if the labeled rows named one. A column of lists gives one
+    feature for each `element`.
+    """
 
     name: str
     kind: Kind
     levels: list[str] = []
+    unit: str | None = None
+    element: int | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name if self.element is None else f"{self.name}[{self.element}]"
 
 
 class Molecules(Record):
@@ -52,16 +62,18 @@ class Schema(Record):
     @property
     def names(self) -> list[str]:
         """One name per column of the matrix."""
-        return [c.name for c in self.columns] + (self.molecules.names if self.molecules else [])
+        return [c.label for c in self.columns] + (self.molecules.names if self.molecules else [])
 
     @property
     def inputs(self) -> list[str]:
         """The columns that a file must have."""
-        return [c.name for c in self.columns] + ([self.molecules.column] if self.molecules else [])
+        names = list(dict.fromkeys(column.name for column in self.columns))
+        return names + ([self.molecules.column] if self.molecules else [])
 
     @property
     def numeric(self) -> list[str]:
-        return [column.name for column in self.columns if column.kind in ("number", "boolean")]
+        single = (column for column in self.columns if column.element is None)
+        return [column.name for column in single if column.kind in ("number", "boolean")]
 
     @property
     def categorical(self) -> list[int]:

@@ -16,10 +16,12 @@ import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from nccs_cli.errors import NccsError
+from nccs_cli.runtime.paths import copy_access, is_stream, local_path, open_stream
 
 PathLike = str | os.PathLike[str]
 
@@ -30,41 +32,49 @@ _SECONDS_TO_TAKE_A_LOCK = 2
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file that replaces `path` only once it is complete and on disk."""
-    with explained(path):
-        if _is_stream(path):
-            with path.open("wb") as stream:
+    with explained(local_path(path)):
+        if is_stream(path):
+            with open_stream(path) as stream:
                 yield stream
             return
         path = path.resolve()
         with draft_in(path.parent) as draft:
-            with durable(draft) as stream:
-                yield stream
-            with suppress(FileNotFoundError):
-                shutil.copymode(path, draft)
-            draft.replace(path)
+            copy_access(path, draft.path)
+            yield draft.stream
+            draft.finish().replace(path)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A hidden file. Where locks are mandatory, as on SMB, only the `stream` that holds its lock
+    can write to it."""
+
+    path: Path
+    stream: BinaryIO
+
+    def finish(self) -> Path:
+        """Wait until the disk has the file, and let go of it so that it can be given its name."""
+        self.stream.flush()
+        os.fsync(self.stream.fileno())
+        # A file that has just changed is not taken for an abandoned one.
+        with suppress(OSError):
+            os.utime(self.path)
+        self.stream.close()
+        return self.path
 
 
 @contextmanager
-def draft_in(folder: Path) -> Iterator[Path]:
-    """A hidden, empty file. It is removed at the end unless it has been renamed."""
+def draft_in(folder: Path) -> Iterator[Draft]:
+    """An empty draft. It is removed at the end unless it has been renamed."""
     _sweep(folder, f".nccs-{_HOST}-*.tmp")
-    draft = folder / f".nccs-{_HOST}-{secrets.token_hex(6)}.tmp"
+    path = folder / f".nccs-{_HOST}-{secrets.token_hex(6)}.tmp"
     try:
-        draft.touch(exist_ok=False)
-        with locked(draft):
-            yield draft
+        with path.open("xb") as stream:
+            _lock(stream.fileno(), wait=True)
+            yield Draft(path, stream)
     finally:
         with suppress(OSError):
-            draft.unlink()
-
-
-@contextmanager
-def durable(path: Path) -> Iterator[BinaryIO]:
-    """Write a file and wait until the disk has it."""
-    with path.open("wb") as stream:
-        yield stream
-        stream.flush()
-        os.fsync(stream.fileno())
+            path.unlink()
 
 
 @contextmanager
@@ -87,7 +97,7 @@ class Scratch(ExitStack):
 
     def __init__(self, parent: PathLike | None = None) -> None:
         super().__init__()
-        self._parent = parent
+        self._parent = local_path(parent) if parent else None
         self._folder: Path | None = None
         self._files = 0
 
@@ -119,7 +129,7 @@ def check_destinations(destinations: Iterable[Path | None], inputs: Iterable[Pat
     """Refuse, before any work, files that could not be written or would destroy something."""
     taken = {_identity(path): "an input" for path in inputs}
     for path in destinations:
-        if path is None or _is_stream(path):
+        if path is None or is_stream(local_path(path)):
             continue
         folder = path.resolve().parent
         if role := taken.get(_identity(path)):
@@ -137,15 +147,24 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[bool]:
     """Hold an advisory lock on a file or folder. Yields whether the system granted one."""
     with ExitStack() as stack:
         granted = False
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOFOLLOW)
+        with suppress(OSError):
+            if sys.platform != "win32":
+                # NFS locks only files that are open for writing.
+                access = os.O_RDONLY if path.is_dir() else os.O_RDWR
+                descriptor = os.open(path, access | os.O_NONBLOCK | os.O_NOFOLLOW)
                 stack.callback(os.close, descriptor)
-                fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-                granted = True
+                granted = _lock(descriptor, wait=wait)
         yield granted
+
+
+def _lock(descriptor: int, *, wait: bool) -> bool:
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            return True
+    return False
 
 
 def _remove(folder: Path) -> None:
@@ -166,12 +185,6 @@ def _sweep(folder: Path, pattern: str) -> None:
                     shutil.rmtree(path)
                 elif abandoned:
                     path.unlink()
-
-
-def _is_stream(path: Path) -> bool:
-    """Whether this is a device or a pipe, such as /dev/stdout, which cannot be replaced."""
-    is_special = path.exists() and not (path.is_file() or path.is_dir())
-    return is_special or path.as_posix().startswith(("/dev/std", "/dev/fd/"))
 
 
 def _identity(path: Path) -> object:

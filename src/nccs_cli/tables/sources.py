@@ -18,6 +18,7 @@ from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.options import Reading
 from nccs_cli.runtime.files import PathLike, Scratch, spilling
 from nccs_cli.runtime.messages import Messages, listed
+from nccs_cli.runtime.paths import local_path
 from nccs_cli.tables.formats.delimited import DelimitedTable
 from nccs_cli.tables.formats.frames import FrameTable, ParquetTable
 from nccs_cli.tables.formats.sdf import SdfTable, is_sdf
@@ -120,7 +121,7 @@ def _expand(name: str, scratch: Scratch) -> Iterator[Source]:
 
 
 def _is_pipe(name: str) -> bool:
-    path = Path(name)
+    path = local_path(name)
     return name == "-" or (_stamp(path) is not None and not path.is_file() and not path.is_dir())
 
 

@@ -19,6 +19,7 @@ from polars.io.plugins import register_io_source
 from nccs_cli.errors import UsageError
 from nccs_cli.options import OutputFormat, require_choice
 from nccs_cli.runtime.files import explained, replacing
+from nccs_cli.runtime.paths import local_path
 from nccs_cli.tables.text.decoding import zstd
 from nccs_cli.tables.values import as_text
 
@@ -44,7 +45,7 @@ class Destination:
     @classmethod
     def of(cls, name: Path, given: OutputFormat | None, flag: str) -> Destination:
         """`-` is standard output. The format is the given one, or that of the extension."""
-        path = None if str(name) == "-" else name
+        path = None if str(name) == "-" else local_path(name)
         if given is not None:
             require_choice("--output-format", given, OutputFormat)
             return cls(path, given)
