@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from nccs_cli.workflows.calibrate import calibrate
     from nccs_cli.workflows.evaluate import evaluate
     from nccs_cli.workflows.fit import fit
+    from nccs_cli.workflows.pilot import pilot
     from nccs_cli.workflows.select import select
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "evaluate",
     "fit",
     "parse_target",
+    "pilot",
     "select",
 ]
 
@@ -35,6 +37,7 @@ _HOMES = {
     "evaluate": "workflows.evaluate",
     "fit": "workflows.fit",
     "parse_target": "target.parser",
+    "pilot": "workflows.pilot",
     "select": "workflows.select",
 }
 

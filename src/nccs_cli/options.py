@@ -18,13 +18,15 @@ Recipe = Literal[
     "auto", "trees", "kernel", "classifier", "ranking", "stacked", "smoothed", "regression"
 ]
 OutputFormat = Literal["csv", "tsv", "parquet"]
+Splitting = Literal["random", "series"]
 Shift = Literal["none", "estimate"]
-Setting = Literal["upper-tail", "interval"]
+Setting = Literal["upper-tail", "interval", "shifted"]
 Names = str | Sequence[str]
 Group = TypeVar("Group")
 Verb = TypeVar("Verb", bound=Callable[..., object])
 
 METHODS: tuple[Method, ...] = get_args(Method)
+PILOT_SIZE = 96
 RARE_HITS = 0.1
 BACKTEST_LEVELS = (0.05, 0.1, 0.2, 0.3)
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -57,6 +59,13 @@ class Reading:
                 raise UsageError(
                     f'--encoding "{self.encoding}" is unknown. Try utf-8, utf-16 or cp1252.'
                 ) from None
+
+    def require_no_where(self) -> None:
+        if self.where:
+            raise UsageError(
+                "--where keeps labeled rows, and this run reads none.\n"
+                "Give it to nccs fit, or add --labeled FILE."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +125,7 @@ class Training(Common):
 class Scanning(Common):
     """How candidates are scored, and where."""
 
-    shift: Shift = "none"
+    include_measured: bool = False
     scheduler: str | None = None
     threads: int | None = None
     batch_size: int | None = None
@@ -124,15 +133,7 @@ class Scanning(Common):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("--shift", self.shift, Shift)
-        if self.shift == "estimate" and self.weight_column:
-            raise UsageError("--shift estimate and --weight-column both give weights. Drop one.")
-        if self.batch_size is not None and self.batch_size < 1:
-            raise UsageError(f"--batch-size must be 1 or more, not {self.batch_size}.")
-
-    @property
-    def weighted(self) -> bool:
-        return self.shift == "estimate" or self.weight_column is not None
+        require_count("--batch-size", self.batch_size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,26 +143,41 @@ class Deciding:
     q: float = 0.1
     method: Method = "bh"
     randomize: bool = False
+    shift: Shift = "none"
+    top: int | None = None
+    diverse: int | None = None
     fail_on_drift: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", float(self.q))
         require_choice("--method", self.method, Method)
+        require_choice("--shift", self.shift, Shift)
+        require_count("--top", self.top)
+        require_count("--diverse", self.diverse)
+        if self.top and self.diverse:
+            raise UsageError("--top and --diverse are two ways to fill a budget. Drop one.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Writing:
-    """Which rows and columns are written, and where."""
+class Carrying:
+    """What becomes of the input's own columns, and of its unusable rows."""
 
-    all_rows: bool = False
     keep: Names = ()
-    output: str | PathLike[str] | None = None
-    output_format: OutputFormat | None = None
     rejects: str | PathLike[str] | None = None
     raw_text: bool = False
 
     def __post_init__(self) -> None:
         _settle_names(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Writing(Carrying):
+    """Which rows and columns `select` writes, and where."""
+
+    all_rows: bool = False
+    explain: bool = False
+    output: str | PathLike[str] | None = None
+    output_format: OutputFormat | None = None
 
 
 def takes(*groups: type) -> Callable[[Verb], Verb]:
@@ -211,7 +227,27 @@ def as_names(names: Names | None) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names or ())
 
 
+def require_count(flag: str, value: int | None) -> None:
+    if value is not None and value < 1:
+        raise UsageError(f"{flag} must be 1 or more, not {value}.")
+
+
 def require_choice(flag: str, value: object, choices: object) -> None:
     """Refuse a value that is not in a `Literal` type."""
     if value not in get_args(choices):
         raise UsageError(f'{flag} takes {", ".join(get_args(choices))}, not "{value}".')
+
+
+def as_arguments(group: Any, without: Sequence[str] = ()) -> list[str]:
+    """The words of a command line that would give a group's values."""
+    words = []
+    for field in fields(group):
+        value, flag = getattr(group, field.name), field.name.replace("_", "-")
+        if value == field.default or field.name in without:
+            continue
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            for each in value if isinstance(value, tuple) else [value]:
+                words += [f"--{flag}", str(each)]
+    return words

@@ -33,7 +33,7 @@ def test_a_bundle_survives_a_round_trip(model):
         ("calibration.parquet", lambda _: None, "no calibration.parquet"),
         ("manifest.json", lambda data: data.replace(b"[1,inf)", b"[2,inf)"), "does not match"),
         ("manifest.json", lambda _: b"[]", "damaged"),
-        ("manifest.json", lambda _: json.dumps({"format_version": 2}).encode(), "Upgrade nccs"),
+        ("manifest.json", lambda _: json.dumps({"format_version": 3}).encode(), "Upgrade nccs"),
     ],
 )
 def test_an_altered_or_newer_bundle_gets_a_clear_error(model, name, change, message):

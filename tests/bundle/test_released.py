@@ -43,7 +43,7 @@ def test_a_seeded_fit_gives_the_scores_of_the_first_release(kind):
 def test_a_bundle_of_format_1_gives_the_results_that_it_gave_when_stored():
     expected = pl.read_csv(FORMAT_1 / "categories.csv")
     bundle = Bundle.load(FORMAT_1 / "categories.nccs")
-    found = nccs_cli.select(expected, bundle=bundle, all_rows=True).rows
+    found = nccs_cli.select(expected, bundle=bundle, all_rows=True, include_measured=True).rows
     assert found["membership_score", "p_value"].equals(expected["membership_score", "p_value"])
     again = nccs_cli.calibrate(expected, bundle=bundle)
     assert (

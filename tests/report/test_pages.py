@@ -31,7 +31,10 @@ def test_the_page_states_the_decision_and_shows_html_as_text(nccs):
     cell = "<script>alert(2)</script>"
     measured(400).rename({"a": HOSTILE}).with_columns(id=cell + pl.col("id")).write_csv("l.csv")
     options = ["--response", "y", "--target", ">=1", "--report", "r.html", "--summary", "s.json"]
-    assert nccs("select", "l.csv", "--labeled", "l.csv", *options, "--q", "0.3").code == 0
+    measured(400, seed=1).rename({"a": HOSTILE}).with_columns(id=cell + pl.col("id")).write_csv(
+        "c.csv"
+    )
+    assert nccs("select", "c.csv", "--labeled", "l.csv", *options, "--q", "0.3").code == 0
     page, summary = Page("r.html"), json.loads(Path("s.json").read_text())
     assert page.is_self_contained()
     for phrase in (
@@ -59,12 +62,14 @@ def test_every_kind_of_outcome_has_its_page(select, candidates, change, options,
     assert phrase in Page("r.html").text
 
 
-def test_molecules_are_drawn(nccs):
+def test_molecules_are_drawn_beside_their_nearest_hit(nccs):
     molecules(200).write_csv("l.csv")
     options = ["--response", "y", "--target", ">=1.5", "--smiles", "smiles", "--report", "r.html"]
-    picks = nccs("select", "l.csv", "--labeled", "l.csv", *options).rows.height
+    molecules(200, seed=1).write_csv("c.csv")
+    picks = nccs("select", "c.csv", "--labeled", "l.csv", *options).rows.height
     pictures = [link for link in Page("r.html").links if link.startswith("data:image/svg")]
-    assert len(pictures) == 3 + min(picks, 24) > 3
+    assert len(pictures) == 3 + 2 * min(picks, 24) > 3
+    assert "nearest measured hit" in Page("r.html").text
 
 
 def test_a_backtest_has_a_page_too(nccs):

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from nccs_cli.bundle import row_hashes
-from nccs_cli.stats.arrays import Floats, Mask, Matrix
+from nccs_cli.stats.arrays import Counts, Floats, Mask, Matrix
 from nccs_cli.stats.pvalues import Reference
 
-_FEATURE, _NUMBER = "feature:", "column:"
+_FEATURE, _INPUT, _NUMBER = "feature:", "input:", "column:"
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Calibration:
     """One row each: its score, whether it is a hit, and its hashes.
 
     Each row also keeps its leading features, for the drift check, and any column that could later
-    be named as a weight. A `reused` row is a hit that the model also trained on.
+    be named as a weight. A `reused` row is a hit that the model also trained on. A molecule keeps
+    what it takes to score it again: its SMILES, and the `inputs` from other columns.
     """
 
     frame: pl.DataFrame
@@ -37,9 +38,18 @@ class Calibration:
         numbers: Mapping[str, Floats],
     ) -> Calibration:
         columns = {"score": scores, "hit": hit, "reused": reused, **hashes.to_dict()}
-        columns |= {f"{_FEATURE}{place}": column for place, column in enumerate(drift_features.T)}
+        columns |= feature_columns(drift_features)
         columns |= {_NUMBER + name: values for name, values in numbers.items()}
         return cls(pl.DataFrame(columns))
+
+    def with_molecules(self, smiles: pl.Series, inputs: Matrix) -> Calibration:
+        return Calibration(self.frame.with_columns(smiles=smiles, **_columns(inputs, _INPUT)))
+
+    def rescored(self, scores: Floats, drift_features: Matrix) -> Calibration:
+        return Calibration(self.frame.with_columns(score=scores, **feature_columns(drift_features)))
+
+    def __getitem__(self, rows: Mask | Counts | slice) -> Calibration:
+        return Calibration(self.frame[np.arange(len(self))[rows]])
 
     def __len__(self) -> int:
         return self.frame.height
@@ -64,10 +74,34 @@ class Calibration:
 
     @property
     def drift_features(self) -> Matrix:
-        columns = [column.to_numpy() for column in self.frame if column.name.startswith(_FEATURE)]
-        return np.array(columns, dtype=np.float32).reshape(len(columns), len(self)).T
+        return feature_matrix(self.frame)
+
+    @property
+    def inputs(self) -> Matrix:
+        return _matrix(self.frame, _INPUT)
+
+    @property
+    def can_be_rescored(self) -> bool:
+        return not len(self) or "smiles" in self.frame
 
     @property
     def numbers(self) -> dict[str, pl.Series]:
         kept = (column for column in self.frame if column.name.startswith(_NUMBER))
         return {column.name.removeprefix(_NUMBER): column for column in kept}
+
+
+def feature_columns(features: Matrix) -> dict[str, pl.Series]:
+    return _columns(features, _FEATURE)
+
+
+def feature_matrix(frame: pl.DataFrame) -> Matrix:
+    return _matrix(frame, _FEATURE)
+
+
+def _columns(matrix: Matrix, prefix: str) -> dict[str, pl.Series]:
+    return {f"{prefix}{place}": pl.Series(column) for place, column in enumerate(matrix.T)}
+
+
+def _matrix(frame: pl.DataFrame, prefix: str) -> Matrix:
+    columns = [column.to_numpy() for column in frame if column.name.startswith(prefix)]
+    return np.array(columns, dtype=np.float32).reshape(len(columns), frame.height).T

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field
 from nccs_cli.features.schema import Record, Schema
 from nccs_cli.stats.arrays import Floats
 
-FORMAT_VERSION: Final = 1
+FORMAT_VERSION: Final = 2
 
 
 class InputFile(Record):
@@ -29,6 +29,7 @@ class Roles(Record):
     score_column: str | None
     lower_is_better: bool
     weight_column: str | None
+    units: dict[str, str] = {}
 
     def higher_is_better(self, scores: Floats) -> Floats:
         """The values of `score_column`, turned round if need be. A zero keeps its plain sign."""
@@ -51,7 +52,10 @@ class RowCounts(Record):
 
 
 class Fitting(Record):
-    """How the score was made. With `--score-column` the recipe is "column"."""
+    """How the score was made. With `--score-column` the recipe is "column".
+
+    `arguments` would repeat the fit, and `cross_validated_p_values` are those of some hits.
+    """
 
     inputs: list[InputFile]
     labeled: RowCounts
@@ -67,6 +71,9 @@ class Fitting(Record):
     cross_validated_auroc: float | None
     left_out_columns: dict[str, str]
     warnings: list[str]
+    arguments: list[str] = []
+    train_only: list[InputFile] = []
+    cross_validated_p_values: list[float] = []
 
 
 class Calibrating(Record):
@@ -80,12 +87,20 @@ class Calibrating(Record):
     added: int
 
 
+class Objection(Record):
+    """A reason to doubt every selection. `refit` is what to add to `nccs fit` to mend it."""
+
+    code: str
+    message: str
+    refit: list[str]
+
+
 class Manifest(Record):
     """`drift_features` are the matrix columns that calibration rows keep, with their gains."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
-    format_version: Literal[1] = FORMAT_VERSION
+    format_version: Literal[1, 2] = FORMAT_VERSION
     versions: dict[str, str]
     target: str
     roles: Roles
@@ -93,4 +108,6 @@ class Manifest(Record):
     drift_features: dict[int, float] = Field(alias="watched")
     fitting: Fitting
     calibrations: list[Calibrating] = []
+    fit_objections: list[Objection] = []
+    calibration_objections: list[Objection] = []
     checksums: dict[str, str] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
@@ -13,7 +14,11 @@ import polars as pl
 
 from nccs_cli.bundle import archive
 from nccs_cli.bundle.calibration import Calibration
-from nccs_cli.bundle.manifest import Manifest
+from nccs_cli.bundle.doubts import Doubt
+from nccs_cli.bundle.manifest import FORMAT_VERSION, Manifest
+from nccs_cli.bundle.measured import Measured
+from nccs_cli.bundle.migration import from_format_1
+from nccs_cli.bundle.row_hashes import COLUMNS, contained
 from nccs_cli.runtime.files import PathLike, replacing
 from nccs_cli.scoring.model import Model
 from nccs_cli.stats.metrics import auroc
@@ -21,6 +26,7 @@ from nccs_cli.target.parser import parse_target
 from nccs_cli.target.region import Target
 
 _TRAINED, _HOLDOUT, _CALIBRATION = "trained.parquet", "holdout.parquet", "calibration.parquet"
+_MEASURED = "measured.parquet"
 _LEADING_FEATURES = 10
 
 
@@ -36,6 +42,7 @@ class Bundle:
     trained: pl.DataFrame = field(repr=False)
     holdout: Calibration = field(repr=False)
     calibration: Calibration = field(repr=False)
+    measured: Measured = field(repr=False)
     path: Path | None = None
     version: int | None = None
     sha256: str | None = field(default=None, repr=False)
@@ -50,10 +57,14 @@ class Bundle:
             trained, holdout, calibration = (
                 pl.read_parquet(members[name]) for name in (_TRAINED, _HOLDOUT, _CALIBRATION)
             )
+            rows = Calibration(holdout), Calibration(calibration)
+            if manifest.format_version == 1:
+                manifest, measured = from_format_1(manifest, trained, *rows)
+            else:
+                measured = Measured(pl.read_parquet(members[_MEASURED]))
         except (KeyError, ValueError, pl.exceptions.PolarsError):
             raise archive.damaged(path, "a member is missing or unreadable") from None
-        rows = Calibration(holdout), Calibration(calibration)
-        return cls(manifest, model, trained, *rows, path, version_of(path), digest)
+        return cls(manifest, model, trained, *rows, measured, path, version_of(path), digest)
 
     def save(self, path: PathLike) -> Bundle:
         """Write the bundle, whole or not at all. Returns the bundle as stored there."""
@@ -78,14 +89,18 @@ class Bundle:
             "responses": self.target.responses,
             "roles": manifest.roles.model_dump(),
             "features": [column.model_dump() for column in features.columns],
-            "molecules": molecules and molecules.model_dump(exclude={"names", "probes"}),
+            "molecules": molecules
+            and molecules.model_dump(
+                include={"column", "featuriser", "rdkit_version", "keep_salts"}
+            ),
             "leading_features": [
                 {"name": name, "share": share}
                 for name, share in leading[:_LEADING_FEATURES]
                 if share
             ],
             "trees": self.model.trees if self.model else 0,
-            "fitting": manifest.fitting.model_dump(),
+            "fitting": manifest.fitting.model_dump(exclude={"cross_validated_p_values"}),
+            "doubts": self.doubts(),
             "calibrations": [run.model_dump() for run in manifest.calibrations],
             "calibration_rows": reference.rows,
             "null_calibration_rows": reference.nulls,
@@ -112,10 +127,38 @@ class Bundle:
         members[_TRAINED] = _parquet(self.trained)
         members[_HOLDOUT] = _parquet(self.holdout.frame)
         members[_CALIBRATION] = _parquet(self.calibration.frame)
-        return archive.pack(self.manifest, members)
+        members[_MEASURED] = _parquet(self.measured.frame)
+        return archive.pack(self._as_written, members)
 
     def stored_as(self, path: Path, data: bytes) -> Bundle:
-        return replace(self, path=path, version=version_of(path), sha256=sha256(data).hexdigest())
+        version, digest = version_of(path), sha256(data).hexdigest()
+        return replace(self, manifest=self._as_written, path=path, version=version, sha256=digest)
+
+    @property
+    def _as_written(self) -> Manifest:
+        return self.manifest.model_copy(update={"format_version": FORMAT_VERSION})
+
+    def doubts(self) -> list[Doubt]:
+        """What `fit` and `calibrate` objected to."""
+        found = self.manifest.fit_objections
+        if found and not contained(self.holdout.hashes, self.calibration.hashes, COLUMNS).any():
+            found = []  # They are about the held-out rows, which no longer calibrate.
+        found = found + self.manifest.calibration_objections
+        return [Doubt(code=o.code, message=o.message, remedy=self.refit(*o.refit)) for o in found]
+
+    @property
+    def place(self) -> list[str]:
+        """The arguments by which `fit` or `calibrate` would store the next version of this."""
+        if self.path and self.version:
+            return ["--store", str(self.path.parent.parent)]
+        return ["--bundle", str(self.path)] if self.path else []
+
+    def refit(self, *more: str) -> str:
+        """The command that would fit this model again, with some more arguments."""
+        fitting = self.manifest.fitting
+        files = [file.name for file in fitting.inputs]
+        extra = [word for file in fitting.train_only for word in ("--train-only", file.name)]
+        return shlex.join(["nccs", "fit", *files, *fitting.arguments, *extra, *self.place, *more])
 
 
 def version_of(path: Path) -> int | None:

@@ -9,7 +9,7 @@ from hashlib import blake2b
 import numpy as np
 import polars as pl
 
-from nccs_cli.stats.arrays import Counts, Hashes, Mask
+from nccs_cli.stats.arrays import Counts, Floats, Hashes, Mask, Matrix
 
 # `content` covers a row's features and responses exactly. `features` is coarse enough to survive
 # a file being saved with fewer digits. A row with no id or no group has NONE there.
@@ -111,3 +111,25 @@ def _numbered(rows: pl.DataFrame, wanted: Mask, keys: Sequence[str]) -> pl.DataF
     if keys == ("id",):
         rows = rows.filter(pl.col("id") != NONE)
     return rows.with_columns(copy=pl.col("row").cum_count().over(keys))
+
+
+def exact_digests(values: Matrix | Floats) -> Hashes:
+    """One for each row of numbers."""
+    return digests(_row_bytes(values))
+
+
+def coarse_digests(values: Matrix | Floats) -> Hashes:
+    return exact_digests(_coarse(values))
+
+
+def _row_bytes(values: Matrix | Floats) -> list[bytes]:
+    """Bytes that are equal for equal rows, whatever the sign of a zero or the bits of a NaN."""
+    with np.errstate(over="ignore"):
+        tidy = np.where(np.isnan(values), np.nan, values + 0.0).astype("<f4", order="C")
+    return [row.tobytes() for row in tidy]
+
+
+def _coarse(values: Matrix | Floats) -> Floats:
+    """To about two and a half significant digits."""
+    fractions, exponents = np.frexp(values.astype(np.float64))
+    return np.asarray(np.ldexp(np.round(fractions * 256) / 256, exponents))

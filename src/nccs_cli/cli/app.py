@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nccs_cli.cli import calibrate, evaluate, fit, inspect, select, simulate
+from nccs_cli.cli import calibrate, evaluate, fit, inspect, pilot, select, simulate
 from nccs_cli.errors import NccsError
 from nccs_cli.version import __version__
 
@@ -20,6 +20,7 @@ for command in (
     fit.fit,
     calibrate.calibrate,
     select.select,
+    pilot.pilot,
     evaluate.evaluate,
     inspect.inspect,
     simulate.simulate,

@@ -25,10 +25,13 @@ def show_stored(about: Description, store: Path | None, bundle: Path | None) -> 
     words = ["--bundle", str(bundle)] if bundle else ["--target", about["target"]]
     words += ["--store", str(store)] if store and not bundle else []
     where = shlex.join(words)
-    if about["null_calibration_rows"]:
+    if about["doubts"]:
+        say("Every selection will be in doubt until the warnings above are mended.", "bold")
+    elif about["null_calibration_rows"]:
         say(f"Next: nccs select {where} --q 0.1 CANDIDATES", "bold")
     else:
         say(f"Next: nccs calibrate {where} FRESH_LABELED_ROWS", "bold")
+        say(f"Or:   nccs pilot {where} CANDIDATES -o DIR", "bold")
 
 
 def full_target(about: Description) -> str:
@@ -39,7 +42,9 @@ def full_target(about: Description) -> str:
 def _rows(about: Description) -> Iterator[tuple[str, str]]:
     fitting = about["fitting"]
     yield "labeled rows", _accounting(fitting["labeled"], fitting["replicates_set_aside"])
-    if about["trees"]:
+    if fitting["train_only"]:
+        yield "only training", ", ".join(file["name"] for file in fitting["train_only"])
+    if not about["roles"]["score_column"]:
         reused = fitting["reused_hits"]
         also = f", and {counted(reused, 'held-out hit')} reused" if reused else ""
         yield "training", _split(fitting["hits"], fitting["nulls"]) + also

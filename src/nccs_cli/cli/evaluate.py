@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from nccs_cli.cli import options as shared
 from nccs_cli.cli.options import option, reading_options, training_options, with_options
-from nccs_cli.options import BACKTEST_LEVELS
+from nccs_cli.options import BACKTEST_LEVELS, Splitting
 
 if TYPE_CHECKING:
     from nccs_cli.workflows.evaluate import Backtest
@@ -17,6 +17,10 @@ def backtest_options(
     order_by: Annotated[
         str | None, option(None, "Test forward in time along this column.", "COLUMN")
     ] = None,
+    split: Annotated[
+        Splitting, option(None, "Hide random rows, or whole series of molecules.")
+    ] = "random",
+    pilot: Annotated[int | None, option(None, "Also try a pilot of this many rows.", "N")] = None,
 ) -> None:
     """How rows are hidden."""
 

@@ -7,6 +7,10 @@ from nccs_cli.cli.options import option, reading_options, training_options, with
 
 
 def fit_options(
+    train_only: Annotated[
+        list[str] | None,
+        option(shared.TRAINING, "Rows that train and never calibrate. Repeatable.", "FILE"),
+    ] = None,
     store: shared.StoreFolder = None,
     bundle: shared.BundleFile = None,
     weight_column: Annotated[

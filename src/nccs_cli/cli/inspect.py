@@ -36,7 +36,10 @@ def inspect(
         print(json.dumps(models[0] if names_one else listing, indent=2))
     elif len(models) == 1:
         show_bundle(models[0], stderr=False)
-        say_facts((("warning", text) for text in models[0]["fitting"]["warnings"]), stderr=False)
+        doubts = {d["message"]: d["remedy"] for d in models[0]["doubts"]}
+        facts = [("warning", w) for w in models[0]["fitting"]["warnings"] if w not in doubts]
+        facts += [("in doubt", f"{message} Remedy: {cure}") for message, cure in doubts.items()]
+        say_facts(facts, stderr=False)
     else:
         say(f"{len(models) or 'No'} models in {folder.folder}", "bold", stderr=False)
         for about in models:

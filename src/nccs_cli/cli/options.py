@@ -46,6 +46,40 @@ def common_options(
     """What every command that trains or screens is told."""
 
 
+def screening_options(
+    bundle: BundleFile = None,
+    labeled: Annotated[
+        list[str] | None, option(MODEL, "Train on these now. Repeatable.", "FILE")
+    ] = None,
+    store: StoreFolder = None,
+    include_measured: Annotated[
+        bool,
+        option(
+            None, "Keep candidates that are among the labeled rows.", None, "--include-measured"
+        ),
+    ] = False,
+    rejects: Annotated[
+        Path | None, option(OUTPUT, "Write unusable rows, with reasons.", "FILE")
+    ] = None,
+    keep: Annotated[
+        list[str] | None, option(OUTPUT, "Carry over only these columns. Repeatable.", "GLOB")
+    ] = None,
+    raw_text: Annotated[
+        bool, option(OUTPUT, "Leave cells that look like formulas as they are.", None, "--raw-text")
+    ] = False,
+    scheduler: Annotated[
+        str | None, option(RUNNING, 'A Dask scheduler, or "local" to start one.', "ADDRESS")
+    ] = None,
+    batch_size: Annotated[
+        int | None, option(RUNNING, "About how many rows at a time.", "N")
+    ] = None,
+    temp_dir: Annotated[
+        Path | None, option(RUNNING, "Where to spill. Default: $TMPDIR.", "DIR")
+    ] = None,
+) -> None:
+    """What `select` and `pilot` share."""
+
+
 def training_options(
     id: Annotated[str | None, option(TRAINING, "A column that names each row.", "COLUMN")] = None,
     feature: Annotated[
@@ -119,7 +153,7 @@ def with_options(*groups: Callable[..., None]) -> Callable[[Command], Command]:
     def extend(command: Command) -> Command:
         functions: list[Callable[..., None]] = [command, *groups]
         parameters = [
-            parameter
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
             for function in functions
             for parameter in inspect.signature(function).parameters.values()
             if parameter.kind != parameter.VAR_KEYWORD

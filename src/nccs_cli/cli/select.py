@@ -6,38 +6,42 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from nccs_cli.cli import options as shared
-from nccs_cli.cli.options import OUTPUT, RUNNING, option, reading_options, training_options
+from nccs_cli.cli.options import OUTPUT, option, reading_options, training_options
 from nccs_cli.errors import UsageError
 from nccs_cli.options import Method, OutputFormat, Shift
 
-_SHIFT = "Shift and drift"
+_BUDGET, _SHIFT = "A fixed budget", "Shift and drift"
 
 
 def selection_options(
     q: Annotated[float, option(None, "The false discovery rate to keep to.", "SHARE", "--q")] = 0.1,
-    bundle: shared.BundleFile = None,
-    labeled: Annotated[
-        list[str] | None, option(shared.MODEL, "Train on these now. Repeatable.", "FILE")
-    ] = None,
     method: Annotated[
-        Method, option(None, "bh, storey, pooled, by or fdp-threshold.", "RULE")
-    ] = "bh",
+        Method | None,
+        option(
+            None,
+            "bh (default), storey, pooled (default after a pilot), by or fdp-threshold.",
+            "RULE",
+        ),
+    ] = None,
+    top: Annotated[
+        int | None, option(_BUDGET, "The K best candidates, with no FDR guarantee.", "K")
+    ] = None,
+    diverse: Annotated[
+        int | None, option(_BUDGET, "K of the picks, spread over series or features.", "K")
+    ] = None,
+    results: Annotated[
+        list[str] | None,
+        option(None, "A pilot's results. Default: its measure.csv. Repeatable.", "FILE"),
+    ] = None,
     randomize: Annotated[
         bool, option(None, "Break ties at random, for exact p-values.", None, "--randomize")
     ] = False,
-    store: shared.StoreFolder = None,
     output_format: Annotated[OutputFormat | None, option(OUTPUT, "Default: by extension.")] = None,
-    rejects: Annotated[
-        Path | None, option(OUTPUT, "Write unusable rows, with reasons.", "FILE")
-    ] = None,
     all_rows: Annotated[
         bool, option(OUTPUT, "Write every row, in input order.", None, "--all")
     ] = False,
-    keep: Annotated[
-        list[str] | None, option(OUTPUT, "Carry over only these columns. Repeatable.", "GLOB")
-    ] = None,
-    raw_text: Annotated[
-        bool, option(OUTPUT, "Leave cells that look like formulas as they are.", None, "--raw-text")
+    explain: Annotated[
+        bool, option(OUTPUT, "Add the nearest labeled hit and null.", None, "--explain")
     ] = False,
     weight_column: Annotated[
         str | None, option(_SHIFT, "Known density ratios, in both kinds of file.", "COLUMN")
@@ -46,22 +50,21 @@ def selection_options(
     fail_on_drift: Annotated[
         bool, option(_SHIFT, "On drift, write no selection and exit 3.", None, "--fail-on-drift")
     ] = False,
-    scheduler: Annotated[
-        str | None, option(RUNNING, 'A Dask scheduler, or "local" to start one.', "ADDRESS")
-    ] = None,
-    batch_size: Annotated[
-        int | None, option(RUNNING, "About how many rows at a time.", "N")
-    ] = None,
-    temp_dir: Annotated[
-        Path | None, option(RUNNING, "Where to spill. Default: $TMPDIR.", "DIR")
-    ] = None,
 ) -> None:
     """The options that go to the workflow as they are."""
 
 
-@shared.with_options(shared.common_options, selection_options, training_options, reading_options)
+@shared.with_options(
+    shared.common_options,
+    selection_options,
+    shared.screening_options,
+    training_options,
+    reading_options,
+)
 def select(
-    candidates: Annotated[list[str], shared.tables("CANDIDATES", "Untested rows")],
+    candidates: Annotated[
+        list[str], shared.tables("CANDIDATES", "A pilot's folder, or untested rows")
+    ],
     output: Annotated[
         Path | None, option(OUTPUT, "A .csv, .tsv or .parquet file.", "FILE", "-o", "--output")
     ] = None,
@@ -87,6 +90,7 @@ def select(
         raise UsageError("Parquet cannot be shown at a terminal. Name a file with -o.")
 
     with running(quiet=quiet, threads=options["threads"]):
+        from nccs_cli.bundle.pilot_folder import files_of, is_pilot
         from nccs_cli.cli.selection_view import show_preview, show_selection
         from nccs_cli.cli.summary_files import SummaryFiles
         from nccs_cli.runtime.memory import return_large_buffers
@@ -96,9 +100,9 @@ def select(
         if not rule_out_parquet(candidates):
             return_large_buffers()
         summary_files = SummaryFiles(summary, report)
-        summary_files.check(
-            [*candidates, *(options["labeled"] or ())], [options["bundle"]], [output, rejects]
-        )
+        inputs = [*candidates, *(options["labeled"] or ()), *(options["results"] or ())]
+        frozen = [file for name in filter(is_pilot, candidates) for file in files_of(Path(name))]
+        summary_files.check(inputs, [options["bundle"], *frozen], [output, rejects])
         try:
             selection = select(candidates, output=output, **options)
         except DriftError as error:

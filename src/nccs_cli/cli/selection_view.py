@@ -8,7 +8,7 @@ from pathlib import Path
 from rich.text import Text
 
 from nccs_cli.cli.console import say, terminal
-from nccs_cli.report.wording import bound_sentence, cell_text, decision_sentence
+from nccs_cli.report.wording import cell_text, decision_sentence, outlook
 from nccs_cli.runtime.messages import printable
 from nccs_cli.screening.summary import Summary
 from nccs_cli.workflows.select import Selection
@@ -20,13 +20,8 @@ _OURS = ("source_row", "membership_score", "p_value", "q_value")
 
 def show_selection(summary: Summary, written: Sequence[Path | None]) -> None:
     say(decision_sentence(summary), "bold")
-    if summary["empty_reason"]:
-        say(summary["empty_reason"])
-    elif summary["false_picks_bound"] is not None:
-        say(bound_sentence(summary))
-    nulls, effective = summary["null_calibration_rows"], summary["effective_null_calibration_rows"]
-    if summary["false_picks_bound"] is None and summary["selected"]:
-        say(f"Effective calibration size: {effective:,.0f} of {nulls:,} null rows.")
+    for sentence in outlook(summary):
+        say(sentence)
     if files := [str(path) for path in written if path and str(path) != "-"]:
         say("Wrote " + ", ".join(files))
 

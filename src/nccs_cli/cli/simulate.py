@@ -11,7 +11,9 @@ from nccs_cli.options import OutputFormat, Setting
 
 
 def simulate(
-    setting: Annotated[Setting, typer.Argument(help="Which of the paper's settings.")],
+    setting: Annotated[
+        Setting, typer.Argument(help="One of the paper's settings, or a shifted library.")
+    ],
     output: Annotated[Path, option(None, "Where to write.", "DIR", "-o", "--output")] = Path(),
     labeled: Annotated[int, typer.Option(min=1, metavar="N", help="Labeled rows.")] = 3000,
     candidates: Annotated[int, typer.Option(min=0, metavar="N", help="Candidates.")] = 300,

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import polars as pl
 
+from nccs_cli.bundle.objections import MANY_REPLICATES
 from nccs_cli.bundle.row_hashes import NONE
 from nccs_cli.errors import NccsError
 from nccs_cli.features.leaks import leaking_columns
@@ -18,7 +19,7 @@ from nccs_cli.stats.arrays import Mask, Matrix
 
 _FEWEST_TRAINING_ROWS = 20
 _FEWEST_OF_EACH_KIND = 3
-_MANY_REPLICATES = 0.05
+_FEWEST_DISAGREEING, _OFTEN = 10, 0.1
 _MOST_REPLICATES = 8
 
 
@@ -75,23 +76,39 @@ def warn_of_leaks(schema: Schema, matrix: Matrix, outcomes: Outcomes, messages: 
         )
 
 
-def warn_of_replicates(
-    hashes: pl.DataFrame, matrix: Matrix, labeled: Labeled, messages: Messages
-) -> None:
-    """Replicates on both sides of the split make the nulls look easier than new ones will be."""
-    if labeled.roles.score_column or (hashes["group"] != NONE).any():
+def note_repeated_features(hashes: pl.DataFrame, matrix: Matrix, messages: Messages) -> None:
+    """Whether they matter depends on the candidates, so it is `select` that doubts."""
+    if not matrix.size or (hashes["group"] != NONE).any():
         return
-    ids = hashes["id"].filter(hashes["id"] != NONE)
-    repeats, what = len(ids) - ids.n_unique(), "id"
     distinct = len({row.tobytes() for row in matrix})
+    repeats = hashes.height - distinct
     # With far fewer distinct rows than that, the features are discrete and repeat by chance.
-    if not repeats and distinct > hashes.height / _MOST_REPLICATES:
-        repeats, what = hashes.height - distinct, "features"
-    if repeats > _MANY_REPLICATES * hashes.height:
-        say = messages.warn if what == "id" else messages.note
-        say(
-            f"{counted(repeats, 'labeled row')} repeat the {what} of another. If they are "
+    if distinct > hashes.height / _MOST_REPLICATES and repeats > MANY_REPLICATES * hashes.height:
+        messages.note(
+            f"{counted(repeats, 'labeled row')} repeat the features of another. If they are "
             "replicates and the candidates are new, the guarantee needs --group COLUMN."
+        )
+
+
+def note_disagreeing_forms(labeled: Labeled, smiles: str, messages: Messages) -> None:
+    """Forms of one parent get one score, so where they differ, the model must miss."""
+    rows = pl.DataFrame(
+        {
+            "parent": labeled.structures,
+            "form": labeled.cells.text(smiles),
+            "hit": labeled.outcomes.hit,
+        }
+    )
+    has_stereo = pl.col("form").str.contains(r"[@/\\]").any()
+    parents = rows.group_by("parent").agg(
+        has_isomers=has_stereo & (pl.col("form").n_unique() > 1),
+        disagree=pl.col("hit").n_unique() > 1,
+    )
+    disagree = parents.filter("has_isomers")["disagree"]
+    if disagree.sum() >= max(_FEWEST_DISAGREEING, _OFTEN * len(disagree)):
+        messages.warn(
+            f"stereoisomers disagree on the target for {disagree.sum():,} of the {len(disagree):,} "
+            "structures that have several. The model gives them one score, so test each isomer."
         )
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nccs_cli.bundle.manifest import Roles
 from nccs_cli.errors import UsageError
 from nccs_cli.features.molecules.batches import describe_featuriser
 from nccs_cli.features.schema import Molecules
 from nccs_cli.labeled.cells import Needs
-from nccs_cli.labeled.reading import read_labeled
+from nccs_cli.labeled.reading import read_labeled, read_more
 from nccs_cli.labeled.rows import Labeled
 from nccs_cli.options import Reading, Training
 from nccs_cli.runtime.messages import Messages, quoted
@@ -31,6 +31,7 @@ class Dataset:
     asked_for: frozenset[str]
     categorical: frozenset[str]
     unnamed: frozenset[str]
+    train_only: Labeled | None = None
 
 
 def target_of(training: Training) -> Target:
@@ -71,6 +72,19 @@ def read_dataset(
     labeled = read_labeled(sources, tables, needs, reading, threads, messages)
     named = frozenset(asked_for), frozenset(categorical)
     return Dataset(labeled, molecules, offered, *named, tables[0].unnamed)
+
+
+def with_train_only(
+    dataset: Dataset, sources: Sequence[Source], reading: Reading, threads: int, messages: Messages
+) -> Dataset:
+    """Add rows that train and never calibrate. They need only the features and the responses."""
+    labeled = dataset.labeled
+    if labeled.roles.score_column:
+        raise UsageError("--score-column trains nothing, so --train-only does not apply.")
+    needs = Needs(labeled.target, labeled.roles, dataset.molecules, dataset.offered)
+    optional = ("id", "group", "relation_column", "weight_column")
+    more = read_more(sources, needs, optional, replace(reading, where=()), threads, messages)
+    return replace(dataset, train_only=more)
 
 
 def _spelled(target: Target, header: Columns, flag: str) -> Target:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from hashlib import file_digest
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from nccs_cli.labeled.rows import Labeled
 from nccs_cli.options import Reading
 from nccs_cli.runtime.messages import Messages, counted, listed
 from nccs_cli.tables.cells import Cells
+from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Source
 from nccs_cli.tables.table import Table
 from nccs_cli.target.region import Target
@@ -67,10 +69,32 @@ def read_labeled(
         outcomes,
         digests(molecules.structures) if molecules else None,
         molecules.matrix if molecules else None,
+        molecules.bits if molecules else None,
         counts,
         [InputFile(name=source.name, sha256=_sha256(source.content)) for source in sources],
     )
     return everything.take(np.flatnonzero(usable))
+
+
+def read_more(
+    sources: Sequence[Source],
+    needs: Needs,
+    optional: Sequence[str],
+    reading: Reading,
+    threads: int,
+    messages: Messages,
+) -> Labeled:
+    """Further rows for known features. They may lack the columns of the `optional` roles."""
+    expected = [*needs.target.responses, *needs.features, *filter(None, [needs.smiles])]
+    tables = [source.open(reading, expected, messages) for source in sources]
+    headers = [Columns(table.name, table.columns) for table in tables]
+    columns = {role: getattr(needs.roles, role) for role in optional}
+    absent = [
+        role for role, name in columns.items() if name and not all(h.get(name) for h in headers)
+    ]
+    roles = needs.roles.model_copy(update=dict.fromkeys(absent))
+    needs = replace(needs, roles=roles, others=[roles.id] if roles.id else [])
+    return read_labeled(sources, tables, needs, reading, threads, messages)
 
 
 def _faults(cells: Cells, needs: Needs, molecules: MoleculeRows | None) -> list[Fault]:

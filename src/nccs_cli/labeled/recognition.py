@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from nccs_cli.bundle.calibration import Calibration
-from nccs_cli.bundle.manifest import InputFile
+from nccs_cli.bundle.manifest import InputFile, Objection
 from nccs_cli.bundle.model import Bundle
 from nccs_cli.bundle.row_hashes import COLUMNS, NONE, contained, match
-from nccs_cli.runtime.messages import Messages, counted
+from nccs_cli.runtime.messages import counted
 from nccs_cli.stats.arrays import Mask
 from nccs_cli.stats.draws import Purpose, generator
 from nccs_cli.stats.metrics import auroc
@@ -28,12 +28,23 @@ class Recognition:
     already: Mask
     kept: Mask
     reused: Mask
+    held: Mask
+    objections: list[Objection]
 
 
 def recognise(
-    old: Bundle, hashes: pl.DataFrame, inputs: list[InputFile], append: bool, messages: Messages
+    old: Bundle,
+    hashes: pl.DataFrame,
+    inputs: list[InputFile],
+    append: bool,
+    *,
+    respelled: bool = False,
 ) -> Recognition:
-    """Rows that `fit` held out keep the parts that it gave them."""
+    """Rows that `fit` held out keep the parts that it gave them.
+
+    Another RDKit may have `respelled` some structures, which then match nothing. In the files that
+    `fit` read, no row can be new, so any such row is taken to have trained.
+    """
     current = old.calibration.hashes if append else old.trained.clear()
     waiting = ~contained(old.holdout.hashes, current, COLUMNS)
     known = pl.concat([old.trained, current, old.holdout.hashes.filter(waiting)])
@@ -53,6 +64,10 @@ def recognise(
     already = ~was_trained & (((partner >= 0) & ~held) | (~held & akin_to(current)))
     trained_on = was_trained | (~held & ~already & akin_to(seen_in_training))
     fresh = ~held & ~trained_on & ~already & ~akin_to(hashes.filter(held))
+    if respelled and {file.sha256 for file in inputs} <= {
+        f.sha256 for f in old.manifest.fitting.inputs
+    } - {None}:
+        trained_on, fresh = trained_on | fresh, np.zeros_like(fresh)
     is_repeat = ~hashes.select(pl.struct("id", "content").is_first_distinct()).to_series()
     fresh &= ~(is_repeat & (hashes["id"] != NONE)).to_numpy()
 
@@ -61,22 +76,27 @@ def recognise(
     rng = generator(old.manifest.fitting.seed, Purpose.REPLICATES)
     kept[fresh] = one_per_group(number_groups(groups[fresh]), rng)
     reused = np.isin(partner - first_held, np.flatnonzero(old.holdout.reused[waiting]))
+    objections = _copies(known, hashes.filter(kept & ~held))
     if matches.in_doubt:
-        messages.warn(
+        objections += _needs_ids(
             "some of these rows equal earlier ones, and without ids nothing shows whether they are "
             "the same rows. A wrong guess biases the calibration. Fit with --id COLUMN."
         )
-    _warn_of_copies(known, hashes.filter(kept & ~held), messages)
-    return Recognition(trained_on, already, kept, reused)
+    return Recognition(trained_on, already, kept, reused, held, objections)
 
 
-def warn_if_too_good(old: Bundle, added: Calibration, messages: Messages) -> None:
+def too_good(old: Bundle, added: Calibration) -> list[Objection]:
     """A last net for training rows that were edited beyond recognition: they score too well."""
     if old.model and (_nulls_score_lower(added, old.holdout) or _separates_better(added, old)):
-        messages.warn(
+        return _needs_ids(
             "the model does much better on these rows than fit found. If they are edited copies "
             "of training rows, the guarantee is void. Fit with --id COLUMN to spot those."
         )
+    return []
+
+
+def _needs_ids(message: str) -> list[Objection]:
+    return [Objection(code="recycled_rows", message=message, refit=["--id", "COLUMN"])]
 
 
 def _is_copy(
@@ -85,6 +105,7 @@ def _is_copy(
     """Whether the new rows take in all of the earlier ones, or are just files seen before."""
     files = [
         *old.manifest.fitting.inputs,
+        *old.manifest.fitting.train_only,
         *(f for run in old.manifest.calibrations for f in run.inputs),
     ]
     seen = {file.sha256 for file in files} - {None}
@@ -92,14 +113,15 @@ def _is_copy(
     return all(file.sha256 in seen for file in inputs) or bool(contained(earlier[0], hashes).all())
 
 
-def _warn_of_copies(known: pl.DataFrame, fresh: pl.DataFrame, messages: Messages) -> None:
+def _copies(known: pl.DataFrame, fresh: pl.DataFrame) -> list[Objection]:
     """Each known row accounts for one new row, so a second copy of it passes for fresh."""
     copies = match(known, fresh.filter(pl.col("id") == NONE), is_copy=False).partner >= 0
     if copies.any():
-        messages.warn(
+        return _needs_ids(
             f"kept {counted(int(copies.sum()), 'row')} that repeat known ones once more. If "
             "the files overlap, the guarantee is void: pass each row once, or fit with --id COLUMN."
         )
+    return []
 
 
 def _nulls_score_lower(new: Calibration, before: Calibration) -> bool:

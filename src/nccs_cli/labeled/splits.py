@@ -9,7 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from nccs_cli.errors import NccsError
+from nccs_cli.bundle.row_hashes import match
+from nccs_cli.errors import NccsError, UsageError
+from nccs_cli.labeled.dataset import Dataset
+from nccs_cli.labeled.neighbours import cluster
 from nccs_cli.labeled.rows import Labeled
 from nccs_cli.options import RARE_HITS, Training
 from nccs_cli.stats.arrays import Counts, Mask
@@ -29,7 +32,7 @@ class Split:
     calibrating: Mask
 
 
-def split_for_fit(labeled: Labeled, training: Training) -> Split:
+def _split(labeled: Labeled, training: Training) -> Split:
     rng = generator(training.seed, Purpose.SPLIT)
     groups, hit = number_groups(labeled.groups()), labeled.outcomes.hit
     trains = labeled.roles.score_column is None
@@ -39,6 +42,43 @@ def split_for_fit(labeled: Labeled, training: Training) -> Split:
     if are_rare if training.reuse_hits is None else training.reuse_hits:
         held_out &= ~np.isin(groups, groups[calibrating & hit])
     return Split(groups, ~held_out, calibrating)
+
+
+def split_dataset(dataset: Dataset, training: Training) -> tuple[Labeled, Split]:
+    """All rows, with any that only train at the end, and the part that each plays.
+
+    A labeled row that is also among those, or shares their group, can no longer calibrate.
+    """
+    split, more = _split(dataset.labeled, training), dataset.train_only
+    if more is None:
+        return dataset.labeled, split
+    both, first = dataset.labeled + more, len(dataset.labeled)
+    hashes = both.hashes_of_cells(dataset.offered)
+    partner = match(hashes[:first], hashes[first:], is_copy=False).partner
+    groups = number_groups(both.groups())
+    seen = np.isin(groups, np.r_[groups[first:], groups[partner[partner >= 0]]])
+    trains, calibrates = (np.pad(m, (0, len(more))) for m in (split.training, split.calibrating))
+    return both, Split(groups, trains | seen, calibrates & ~seen)
+
+
+def series_splits(labeled: Labeled, repeats: int, seed: int) -> Iterator[tuple[Mask, Mask]]:
+    """Whole clusters of similar structures are hidden together: about a quarter of the rows."""
+    if labeled.bits is None:
+        raise UsageError("--split series clusters molecules. Name their column with --smiles.")
+    groups = number_groups(labeled.groups())
+    leaders = np.unique(groups, return_index=True)[1]
+    for repeat in range(repeats):
+        rng = generator(seed, Purpose.BACKTEST, repeat)
+        series = cluster(labeled.bits[leaders], rng)[groups]
+        sizes, room = np.bincount(series), _CANDIDATE_SHARE * len(series)
+        hides = np.zeros(len(sizes), dtype=bool)
+        for one in rng.permutation(len(sizes)):
+            hides[one] = sizes[one] <= 2 * room
+            room -= sizes[one] * hides[one]
+        if not hides.any():
+            raise NccsError("the molecules are all one series.\nUse random splits or --order-by.")
+        hidden = hides[series]
+        yield ~hidden, hidden & one_per_group(groups, rng)
 
 
 def random_splits(labeled: Labeled, repeats: int, seed: int) -> Iterator[tuple[Mask, Mask]]:

@@ -20,7 +20,13 @@ from matplotlib.figure import Figure  # noqa: E402
 from nccs_cli.stats.arrays import Counts, Floats  # noqa: E402
 
 _GREY, _BLUE, _ORANGE = "#8b95a1", "#1f6fb2", "#c2570c"
-_METHOD_COLOURS = {"bh": _BLUE, "by": _GREY, "storey": "#2a9d6f", "pooled": _ORANGE}
+_METHOD_COLOURS = {
+    "bh": _BLUE,
+    "by": _GREY,
+    "storey": "#2a9d6f",
+    "pooled": _ORANGE,
+    "pilot": "black",
+}
 
 
 def scores(nulls: Floats, candidates: Floats, cut_off: float | None) -> str:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from nccs_cli.bundle.manifest import Manifest
 from nccs_cli.runtime.messages import Messages, listed
 from nccs_cli.screening.request import Request
+from nccs_cli.screening.scorer import Scorer
+from nccs_cli.stats.arrays import Counts
+from nccs_cli.tables.cells import Cells, Part
 from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Source
-from nccs_cli.tables.table import Block, Table
+from nccs_cli.tables.table import Block, Rows, Table
 from nccs_cli.tables.text.decimal_mark import decimal_mark
 from nccs_cli.tables.values import DecimalMark
 
@@ -38,6 +40,15 @@ class Piece:
     share_done: float
     expected_rows: float
 
+    def cells(self, rows: Rows) -> Cells:
+        file = self.file
+        return Cells([Part.of(file.name, rows, self.block.first_row, file.names, file.mark)])
+
+    def cells_at(self, offsets: Counts) -> Cells:
+        """The model's columns of a few rows."""
+        names = list(dict.fromkeys(self.file.names.values()))
+        return self.cells(Rows(self.block.take(names, offsets), offsets))
+
 
 @dataclass(frozen=True)
 class Candidates:
@@ -47,12 +58,12 @@ class Candidates:
 
     @classmethod
     def open(
-        cls, sources: Sequence[Source], manifest: Manifest, request: Request, messages: Messages
+        cls, sources: Sequence[Source], scorer: Scorer, request: Request, messages: Messages
     ) -> Candidates:
         """Check every file's columns before any scoring. `--smiles` renames the model's column."""
         reading, smiles = request.reading, request.scanning.smiles
         weight_column, batch_size = request.scanning.weight_column, request.scanning.batch_size
-        schema, score = manifest.features, manifest.roles.score_column
+        schema, score = scorer.schema, scorer.roles.score_column
         needed = [score] if score else [column.name for column in schema.columns]
         numbers = [*filter(None, [score, weight_column]), *schema.numeric]
         numbers += [column.name for column in schema.columns if column.kind == "category"]
@@ -69,6 +80,9 @@ class Candidates:
                 )
             if weight_column:
                 names[weight_column] = header.find(weight_column, "--weight-column")
+            for optional in filter(None, [scorer.roles.id, scorer.roles.group]):
+                if found := header.get(optional):
+                    names.setdefault(optional, found)
             mark = decimal_mark(table, [names[n] for n in numbers], reading.decimal, messages)
             tables.append(table)
             files.append(CandidateFile(number, table.name, names, mark))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -32,11 +32,37 @@ VERDICT = pl.Schema(
 
 
 @dataclass(frozen=True)
+class Verdicts:
+    """The part of a `Decision` that one piece needs. `chosen` holds offsets."""
+
+    table: pl.DataFrame
+    by_rank: bool
+    chosen: Counts | None
+
+    def beside(self, shard: pl.DataFrame, *, only_picks: bool) -> pl.DataFrame:
+        scored = pl.col("rank").is_not_null()
+        entry = pl.col("rank") if self.by_rank else pl.when(scored).then(scored.cum_sum() - 1)
+        shard = shard.with_columns(entry=entry)
+        if self.chosen is None:
+            selected = self.table["selected"].gather(shard["entry"]).fill_null(False)
+        else:
+            selected = pl.Series(np.isin(shard["offset"].to_numpy(), self.chosen))
+        shard = shard.with_columns(selected=selected)
+        shard = shard.filter("selected") if only_picks else shard
+        others = self.table.drop("selected")
+        rows = shard.hstack([column.gather(shard["entry"]) for column in others])
+        # A rejected row is never selected, but a column that is empty for all stays empty.
+        decided = [c.name for c in others if c.dtype == pl.Boolean and not c.has_nulls()]
+        return rows.with_columns(pl.col(decided).fill_null(False))
+
+
+@dataclass(frozen=True)
 class Decision:
     """`table` has a row for each rank if `by_rank`, and otherwise one for each candidate.
 
     `counts` is the number of candidates that each row stands for, `picked` is the histogram of the
     selected candidates' ranks, and `picks_at` says how many another level would have selected.
+    With a budget, the picks are the candidates at the `chosen` positions, whatever the table says.
     """
 
     table: pl.DataFrame
@@ -44,6 +70,26 @@ class Decision:
     counts: Counts
     picked: Counts
     picks_at: Callable[[float], int]
+    chosen: Counts | None = None
+
+    def only(self, rows: pl.DataFrame) -> Decision:
+        """With these rows, each a `position` and a `rank`, as the picks."""
+        picked = np.bincount(rows["rank"].to_numpy(), minlength=len(self.picked))
+        return replace(self, picked=picked, chosen=np.sort(rows["position"].to_numpy()))
+
+    def of_piece(self, scan: Scan, number: int) -> Verdicts:
+        start, stop = scan.scored_before[number : number + 2]
+        table = self.table if self.by_rank else self.table[start:stop]
+        if self.chosen is None:
+            return Verdicts(table, self.by_rank, None)
+        first, last = np.searchsorted(self.chosen, scan.positions[number : number + 2])
+        return Verdicts(table, self.by_rank, self.chosen[first:last] - scan.positions[number])
+
+    def picks(self, scan: Scan, shards: Shards) -> Iterator[pl.DataFrame]:
+        """For each piece, the picks' rows of its shard, with their `position`."""
+        for number in range(scan.pieces):
+            rows = self.of_piece(scan, number).beside(shards.read(number), only_picks=True)
+            yield rows.with_columns(position=pl.col("offset") + scan.positions[number])
 
     @property
     def selected(self) -> int:
@@ -59,7 +105,7 @@ class Decision:
 def decide(
     scan: Scan, shards: Shards, reference: Reference, weights: Floats | None, request: Request
 ) -> Decision:
-    rule, seed = (request.deciding.method, request.deciding.q), request.scanning.seed
+    rule, seed = (request.deciding.method, request.deciding.q), request.seed
     if scan.candidates and weights is not None:
         return _weighted(scan, shards, reference, weights, *rule, seed)
     if scan.candidates and request.deciding.randomize:
@@ -79,7 +125,7 @@ def _by_rank(scan: Scan, reference: Reference, method: Method, q: float) -> Deci
 def _randomized(
     scan: Scan, shards: Shards, reference: Reference, method: Method, q: float, seed: int
 ) -> Decision:
-    rows = _scored_rows(scan, shards)
+    rows = pl.concat(scored_rows(scan, shards), rechunk=True)
     uniforms = uniforms_at(seed, Purpose.TIES, 0, scan.positions[-1])[rows["position"].to_numpy()]
     ranks = randomized_ranks(reference.null_scores, rows["score"].to_numpy(), uniforms)
     adjusted = {n: rules.randomized_q_values(n, ranks, reference) for n in _with_both(method)}
@@ -97,7 +143,7 @@ def _weighted(
     seed: int,
 ) -> Decision:
     """BH is not valid on weighted p-values, so its columns stay empty. BY still is."""
-    rows, null = _scored_rows(scan, shards), ~reference.hit
+    rows, null = pl.concat(scored_rows(scan, shards), rechunk=True), ~reference.hit
     batch = WeightedBatch.of(
         reference.scores[null], weights[null], rows["score"].to_numpy(), rows["weight"].to_numpy()
     )
@@ -139,15 +185,10 @@ def _by_row(
     return Decision(table, False, ones, picked, lambda level: int(chosen(level).sum()))
 
 
-def _scored_rows(scan: Scan, shards: Shards) -> pl.DataFrame:
-    """A few numbers for every candidate, all in memory."""
-    pieces = (
-        shards.read(piece)
-        .drop_nulls("score")
-        .select(
-            pl.exclude("offset", "reason", "kept"),
-            position=pl.col("offset") + scan.positions[piece],
+def scored_rows(scan: Scan, shards: Shards) -> Iterator[pl.DataFrame]:
+    """For each piece, a few numbers for each of its candidates."""
+    for piece in range(scan.pieces):
+        rows = shards.read(piece).drop_nulls("rank")
+        yield rows.select(
+            pl.col("^(score|rank|weight)$"), position=pl.col("offset") + scan.positions[piece]
         )
-        for piece in range(scan.pieces)
-    )
-    return pl.concat(pieces, rechunk=True)

@@ -10,10 +10,11 @@ import numpy as np
 import polars as pl
 
 from nccs_cli.runtime.messages import Messages, counted, progress
+from nccs_cli.screening.decision import Decision
 from nccs_cli.screening.export import SCORE, Exporter, Wanted, jobs
 from nccs_cli.screening.output_columns import OutputColumns
+from nccs_cli.screening.scan import Scan
 from nccs_cli.screening.screen import Screen
-from nccs_cli.screening.summary import Findings
 from nccs_cli.tables.formulas import defuse
 from nccs_cli.tables.sorting import descending, in_memory
 from nccs_cli.tables.writing import Destination
@@ -25,8 +26,9 @@ _TOP_PICKS = 24
 class Delivery:
     """Writes the outputs of one run. It keeps the best few picks, and the lowest pick's score."""
 
-    findings: Findings
     screen: Screen
+    scan: Scan
+    decision: Decision
     top: pl.DataFrame = field(default_factory=pl.DataFrame)
     cut_off: float | None = None
     defused: int = 0
@@ -34,37 +36,33 @@ class Delivery:
     def deliver(self, messages: Messages) -> pl.DataFrame | None:
         """Write the rejects and the rows. Rows with no destination are returned."""
         self._check_inputs()
-        if self.findings.request.rejects:
-            self._rejects(self.findings.request.rejects)
+        if self.screen.request.rejects:
+            self._rejects(self.screen.request.rejects)
         return self._rows(self.screen.columns, messages)
 
     def _rejects(self, to: Destination) -> None:
         reason = pl.Schema({"reason": pl.String})
         columns = OutputColumns.of(self.screen.candidates.tables, (), reason, is_text=to.is_text)
-        frames = self._export(columns, "rejected", to) if self.findings.scan.rejected else ()
+        frames = self._export(columns, "rejected", to) if self.scan.rejected else ()
         self._write(frames, columns, to)
 
     def _rows(self, columns: OutputColumns, messages: Messages) -> pl.DataFrame | None:
-        request, self.defused = self.findings.request, 0
+        request, self.defused = self.screen.request, 0
         self.top = columns.schema.to_frame()
         frames: Iterable[pl.DataFrame] = ()
         if request.writing.all_rows:
             frames = self._noting_top(self._export(columns, "all", request.output))
-        elif self.findings.decision.selected:
+        elif self.decision.selected:
             picks = self._export(columns, "selected", request.output)
             frames = self._noting_top(descending(picks, SCORE, self.screen.scratch))
         if request.output is None:
             return pl.concat([columns.schema.to_frame(), *frames], rechunk=True)
         self._write(frames, columns, request.output)
-        if self.defused:
-            messages.warn(
-                f"put ' before {counted(self.defused, 'cell')} that a spreadsheet would run as a "
-                "formula. --raw-text turns that off."
-            )
+        warn_of_formulas(self.defused, messages)
         return None
 
     def _defuses(self, to: Destination | None) -> bool:
-        return to is not None and to.is_text and not self.findings.request.writing.raw_text
+        return to is not None and to.is_text and not self.screen.request.writing.raw_text
 
     def _write(
         self, frames: Iterable[pl.DataFrame], columns: OutputColumns, to: Destination
@@ -79,19 +77,19 @@ class Delivery:
     def _export(
         self, columns: OutputColumns, wanted: Wanted, to: Destination | None
     ) -> Iterator[pl.DataFrame]:
-        shards, decision = self.screen.shards, self.findings.decision
+        shards, decision = self.screen.shards, self.decision
         exporter = Exporter(
             shards=shards,
             columns=columns,
             wanted=wanted,
-            by_rank=decision.by_rank,
+            annotate=None if wanted == "rejected" else self.screen.annotate,
             defuses=self._defuses(to),
-            numeric=self.findings.bundle.manifest.features.numeric,
+            numeric=self.screen.scorer.schema.numeric,
             leaves_on_disk=self.screen.runner.is_remote and wanted == "all",
         )
         with progress("Writing", "rows") as advance:
             for done in self.screen.runner.map(
-                exporter, jobs(self.screen.candidates, self.findings.scan, decision)
+                exporter, jobs(self.screen.candidates, self.scan, decision)
             ):
                 self.defused += done.defused
                 advance(done.length, done.share_done)
@@ -101,7 +99,7 @@ class Delivery:
         self._check_inputs()
 
     def _check_inputs(self) -> None:
-        for source in self.findings.sources:
+        for source in self.screen.sources:
             source.check_unchanged()
 
     def _noting_top(self, frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -116,3 +114,11 @@ class Delivery:
                     best = rows[np.argsort(-scores, kind="stable")[:_TOP_PICKS]]
                     self.top = in_memory([self.top, frame[best]], SCORE).head(_TOP_PICKS)
             yield frame
+
+
+def warn_of_formulas(defused: int, messages: Messages) -> None:
+    if defused:
+        messages.warn(
+            f"put ' before {counted(defused, 'cell')} that a spreadsheet would run as a "
+            "formula. --raw-text turns that off."
+        )

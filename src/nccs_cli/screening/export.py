@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -10,7 +10,7 @@ from typing import Literal
 import polars as pl
 
 from nccs_cli.screening.candidates import Candidates, Piece
-from nccs_cli.screening.decision import Decision
+from nccs_cli.screening.decision import Decision, Verdicts
 from nccs_cli.screening.likely_picks import recall
 from nccs_cli.screening.output_columns import OutputColumns
 from nccs_cli.screening.scan import Scan
@@ -20,6 +20,8 @@ from nccs_cli.tables.sources import changed
 
 SCORE = "membership_score"
 Wanted = Literal["selected", "all", "rejected"]
+# Gives more columns for some rows of a piece, from their `offset` and whether they are `selected`.
+Annotator = Callable[[Piece, pl.DataFrame], pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Job:
     """A piece, with the rows of the decision that it needs."""
 
     piece: Piece
-    verdicts: pl.DataFrame
+    verdicts: Verdicts
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,10 @@ class Exporter:
     shards: Shards
     columns: OutputColumns
     wanted: Wanted
-    by_rank: bool
     defuses: bool
     numeric: list[str]
     leaves_on_disk: bool
+    annotate: Annotator | None
 
     def __call__(self, job: Job) -> Exported:
         piece, shard = job.piece, self.shards.read(job.piece.number)
@@ -62,6 +64,8 @@ class Exporter:
                 recall(self.shards, piece, shard, offsets) if self.wanted == "selected" else None
             )
             carried = self.columns.carry(piece, offsets) if carried is None else carried
+            if self.annotate:
+                ours = ours.hstack(self.annotate(piece, ours))
             rows = self.columns.complete(piece, carried, ours)
         if self.defuses:
             # A cell that was read as a number is no formula, and looking at each costs time.
@@ -71,18 +75,11 @@ class Exporter:
         where = self.shards.write(f"rows-{piece.number}", rows) if self.leaves_on_disk else rows
         return Exported(where, defused, piece.block.length, piece.share_done)
 
-    def _our_columns(self, shard: pl.DataFrame, verdicts: pl.DataFrame) -> pl.DataFrame:
+    def _our_columns(self, shard: pl.DataFrame, verdicts: Verdicts) -> pl.DataFrame:
         if self.wanted == "rejected":
             return shard.drop_nulls("reason") if "reason" in shard else shard.clear()
-        scored = pl.col("score").is_not_null()
-        entry = pl.col("rank") if self.by_rank else pl.when(scored).then(scored.cum_sum() - 1)
-        shard = shard.select("offset", pl.col("score").alias(SCORE), entry=entry)
-        if self.wanted == "selected":
-            shard = shard.filter(verdicts["selected"].gather(shard["entry"]).fill_null(False))
-        ours = shard.hstack([column.gather(shard["entry"]) for column in verdicts])
-        # A rejected row is never selected, but a column that is empty for all stays empty.
-        decided = [c.name for c in verdicts if c.dtype == pl.Boolean and not c.has_nulls()]
-        return ours.with_columns(pl.col(decided).fill_null(False))
+        shard = shard.select("offset", "rank", pl.col("score").alias(SCORE))
+        return verdicts.beside(shard, only_picks=self.wanted == "selected")
 
 
 def jobs(candidates: Candidates, scan: Scan, decision: Decision) -> Iterator[Job]:
@@ -90,5 +87,4 @@ def jobs(candidates: Candidates, scan: Scan, decision: Decision) -> Iterator[Job
         number, end = piece.number, piece.position + piece.block.length
         if number >= scan.pieces or scan.positions[number + 1] != end:
             raise changed(piece.file.name)
-        start, stop = scan.scored_before[number : number + 2]
-        yield Job(piece, decision.table if decision.by_rank else decision.table[start:stop])
+        yield Job(piece, decision.of_piece(scan, number))

@@ -28,13 +28,19 @@ class OutputColumns:
 
     @classmethod
     def of(
-        cls, tables: Sequence[Table], keep: Sequence[str], ours: pl.Schema, *, is_text: bool
+        cls,
+        tables: Sequence[Table],
+        keep: Sequence[str],
+        ours: pl.Schema,
+        *,
+        is_text: bool,
+        reserved: Collection[str] = (),
     ) -> OutputColumns:
         place: dict[str, pl.DataType] = {"source_file": pl.String()} if len(tables) > 1 else {}
         added = place | {"source_row": pl.Int64()} | dict(ours)
         dtypes, origins = _union(tables)
         names = Columns(tables[0].name, dtypes).matching(keep, "--keep") if keep else list(dtypes)
-        renamed = {name: _unclaimed(name, added, dtypes) for name in names}
+        renamed = {name: unclaimed(name, [*added, *reserved], dtypes) for name in names}
         return cls(
             {
                 new: text_dtype(dtypes[old]) if is_text else dtypes[old]
@@ -63,11 +69,10 @@ class OutputColumns:
         return pl.DataFrame(carried)
 
     def complete(self, piece: Piece, carried: pl.DataFrame, ours: pl.DataFrame) -> pl.DataFrame:
-        """Whole rows of the output. `ours` has the `offset` of each."""
-        ours = ours.with_columns(
-            source_file=pl.lit(piece.file.name),
-            source_row=pl.col("offset") + piece.block.first_row + 1,
-        )
+        """Whole rows of the output. `ours` has the `offset` of each, or else its place."""
+        if "source_row" not in ours:
+            row = pl.col("offset") + piece.block.first_row + 1
+            ours = ours.with_columns(source_file=pl.lit(piece.file.name), source_row=row)
         return pl.DataFrame([*carried, *ours.select(self.added.keys())])
 
 
@@ -85,7 +90,7 @@ def _union(tables: Sequence[Table]) -> tuple[dict[str, pl.DataType], list[dict[s
     return dtypes, origins
 
 
-def _unclaimed(name: str, ours: Collection[str], others: Collection[str]) -> str:
+def unclaimed(name: str, ours: Collection[str], others: Collection[str]) -> str:
     new = name
     while new in ours or new == "source_file" or (new != name and new in others):
         new += "_input"

@@ -2,6 +2,9 @@
 
 Each row draws a number by its position, and of n rows those below SIZE / n are the sample. A piece
 need only send the rows that qualify so far, so what is sent grows with the logarithm of n.
+
+The picks may be one candidate in a million, and are not known until the end. So each band of ranks
+is also sampled on its own in the same way, which leaves a sample of the picks wherever they end.
 """
 
 from __future__ import annotations
@@ -10,46 +13,54 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nccs_cli.stats.arrays import Counts, Floats, Mask, Matrix
-from nccs_cli.stats.draws import Purpose, uniforms_at
+from nccs_cli.stats.arrays import Bits, Counts, Floats, Mask, Matrix
 
-SIZE = 5_000
+SIZE, SIZE_OF_A_BAND = 5_000, 1_000
 
 
 @dataclass(frozen=True)
 class Sample:
+    """`features` are the drift features. `bits` has no columns unless the rows are molecules."""
+
     draws: Floats
     positions: Counts
     scores: Floats
+    ranks: Counts
     features: Matrix
+    bits: Bits
 
     def __len__(self) -> int:
         return len(self.draws)
 
+    def __getitem__(self, rows: Mask | Counts) -> Sample:
+        return Sample(**{name: values[rows] for name, values in vars(self).items()})
+
+    def __add__(self, later: Sample) -> Sample:
+        if not len(self):
+            return later
+        return Sample(**{n: np.concatenate([own, vars(later)[n]]) for n, own in vars(self).items()})
+
     @classmethod
-    def empty(cls, width: int) -> Sample:
+    def empty(cls) -> Sample:
+        reals, counts = np.empty(0), np.empty(0, np.int64)
         return cls(
-            np.empty(0), np.empty(0, np.int64), np.empty(0), np.empty((0, width), np.float32)
+            reals, counts, reals, counts, np.empty((0, 0), np.float32), np.empty((0, 0), np.uint8)
         )
 
-    @classmethod
-    def draw(
-        cls,
-        seed: int,
-        start: int,
-        offsets: Counts,
-        usable: Mask,
-        scores: Floats,
-        matrix: Matrix,
-        features: list[int],
-    ) -> Sample:
-        """From the rows of one piece, which lie at `offsets` after position `start`."""
-        length = int(offsets[-1]) + 1 if len(offsets) else 0
-        draws = uniforms_at(seed, Purpose.SAMPLE, start, length)[offsets]
-        rows = np.flatnonzero(usable & (draws * (start + length) <= SIZE))
-        return cls(draws[rows], start + offsets[rows], scores[rows], matrix[rows][:, features])
+    def of_all(self, rows_seen: int) -> Sample:
+        return self[self.draws * rows_seen <= SIZE]
 
-    def merge(self, later: Sample, rows_so_far: int) -> Sample:
-        both = {name: np.concatenate([own, vars(later)[name]]) for name, own in vars(self).items()}
-        stays = both["draws"] * rows_so_far <= SIZE
-        return Sample(**{name: values[stays] for name, values in both.items()})
+    def of_best(self, worst_rank: int, histogram: Counts, rows_seen: int) -> Sample:
+        """A uniform sample of the candidates down to some rank."""
+        limit = limits(histogram, rows_seen)[: worst_rank + 1].min()
+        return self[(self.ranks <= worst_rank) & (self.draws <= limit)]
+
+    def at_most(self, rows: int) -> Sample:
+        return self[np.sort(np.argsort(self.draws, kind="stable")[:rows])]
+
+
+def limits(histogram: Counts, rows_seen: int) -> Floats:
+    """For each rank, the largest draw that is still in the sample. Bands grow fourfold."""
+    bands = (np.frexp(np.arange(len(histogram)))[1] + 1) // 2
+    own = SIZE_OF_A_BAND / np.bincount(bands, histogram).clip(1)[bands]
+    return np.asarray(np.maximum(own, np.nextafter(SIZE / max(rows_seen, 1), np.inf)))

@@ -8,19 +8,21 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from nccs_cli.bundle.manifest import Manifest
-from nccs_cli.features.encoding import Encoded, Fault, Unseen, encode, reasons
+from nccs_cli.bundle.row_hashes import digests
+from nccs_cli.features.encoding import Fault, Unseen, reasons
 from nccs_cli.runtime.messages import progress
 from nccs_cli.scoring.density import DensityRatio
-from nccs_cli.scoring.model import Model
-from nccs_cli.scoring.rows import score_rows
+from nccs_cli.scoring.rows import Scored
+from nccs_cli.screening.already_measured import REASON, MeasuredIndex
 from nccs_cli.screening.candidates import Piece
 from nccs_cli.screening.likely_picks import LikelyPicks
-from nccs_cli.screening.sample import Sample
+from nccs_cli.screening.sample import Sample, limits
+from nccs_cli.screening.scorer import Scorer
 from nccs_cli.screening.shards import Shards
-from nccs_cli.stats.arrays import Counts, Floats
+from nccs_cli.stats.arrays import Counts, Floats, Hashes
+from nccs_cli.stats.draws import Purpose, uniforms_at
 from nccs_cli.stats.pvalues import Reference
-from nccs_cli.tables.cells import Cells, Part
+from nccs_cli.tables.cells import Cells
 from nccs_cli.tables.table import Rows
 
 
@@ -33,6 +35,7 @@ class PieceScan:
     share_done: float
     histogram: Counts
     rejected: int
+    already_measured: int
     first_reject: str | None
     featureless: int
     unseen: dict[str, Unseen]
@@ -43,36 +46,36 @@ class PieceScan:
 class Scanner:
     """Scores one piece, on whichever thread or machine it is sent to."""
 
-    manifest: Manifest
-    model: Model | None
+    scorer: Scorer
     reference: Reference
     shards: Shards
     seed: int
-    processes: int
-    likely_picks: LikelyPicks | None
-    weight_column: str | None
+    measured: MeasuredIndex | None = None
+    likely_picks: LikelyPicks | None = None
+    weight_column: str | None = None
     density: DensityRatio | None = None
 
     def __call__(self, piece: Piece) -> PieceScan:
         cells, parsed = self._read(piece)
-        offsets = parsed.offsets
-        scores, encoded = self._score(cells, piece)
-        positions, drift_features = piece.position + offsets, list(self.manifest.drift_features)
-        columns = {"offset": offsets, "score": scores, "rank": self.reference.ranks(scores)}
-        if self.weight_column:
-            columns["weight"] = _given_weights(cells, self.weight_column, encoded.faults)
-        elif self.density:
-            columns["weight"] = self.density.weights(
-                encoded.matrix[:, drift_features], positions, piece.expected_rows
-            )
-
-        shard, usable, first_reject = pl.DataFrame(columns), np.ones(len(cells), dtype=bool), None
-        if encoded.faults:
-            why = reasons(encoded.faults, cells)
-            usable = why.is_null().to_numpy()
+        scored = self.scorer.score(cells, piece.expected_rows)
+        structures = digests(scored.molecules.structures) if scored.molecules else None
+        shard = self._shard(piece, cells, parsed.offsets, scored, structures)
+        faulty, first_reject = np.zeros(len(cells), dtype=bool), None
+        if scored.encoded.faults:
+            why = reasons(scored.encoded.faults, cells)
+            faulty = why.is_not_null().to_numpy()
             shard = shard.with_columns(pl.when(why.is_null()).then(pl.col("score", "rank")), why)
-            first = int(usable.argmin())
+            first = int(faulty.argmax())
             first_reject = f"{cells.locate(first)}: {why[first]}"
+        known = ~faulty & (
+            self.measured.find(self.scorer, cells, scored, structures) if self.measured else False
+        )
+        if known.any():
+            earlier = pl.col("reason") if "reason" in shard else None
+            shard = shard.with_columns(
+                rank=pl.when(pl.Series(~known)).then("rank"),
+                reason=pl.when(pl.Series(known)).then(pl.lit(REASON)).otherwise(earlier),
+            )
         histogram = self.reference.histogram(shard["rank"].drop_nulls().to_numpy())
         if self.likely_picks:
             shard = self.likely_picks.keep(piece, parsed, shard, histogram, self.reference)
@@ -82,33 +85,59 @@ class Scanner:
             length=piece.block.length,
             share_done=piece.share_done,
             histogram=histogram,
-            rejected=len(cells) - int(usable.sum()),
+            rejected=int((faulty | known).sum()),
+            already_measured=int(known.sum()),
             first_reject=first_reject,
-            featureless=encoded.count_featureless(),
-            unseen=encoded.unseen,
-            sample=Sample.draw(
-                self.seed, piece.position, offsets, usable, scores, encoded.matrix, drift_features
-            ),
+            featureless=scored.encoded.count_featureless(),
+            unseen=scored.encoded.unseen,
+            sample=self._sample(piece, shard, histogram, scored),
         )
 
     def _read(self, piece: Piece) -> tuple[Cells, Rows]:
-        file, roles = piece.file, self.manifest.roles
-        numeric = [*self.manifest.features.numeric, *filter(None, [roles.score_column])]
-        plain = [file.names[name] for name in numeric] if file.mark == "." else []
+        file, roles = piece.file, self.scorer.roles
+        numeric = [*self.scorer.schema.numeric, *filter(None, [roles.score_column])]
+        plain = [file.names[n] for n in numeric if n != roles.id] if file.mark == "." else []
         rows = piece.block.read(list(dict.fromkeys(file.names.values())), plain)
-        part = Part.of(file.name, rows, piece.block.first_row, file.names, file.mark)
-        return Cells([part]), rows
+        return piece.cells(rows), rows
 
-    def _score(self, cells: Cells, piece: Piece) -> tuple[Floats, Encoded]:
-        schema, roles = self.manifest.features, self.manifest.roles
-        if self.model:
-            scored = score_rows(schema, self.model, cells, self.processes, piece.expected_rows)
-            return scored.scores, scored.encoded
-        column, encoded = str(roles.score_column), encode(schema, cells)
-        scores = cells.numbers(column).values
-        if np.isnan(scores).any():
-            encoded.faults.append(Fault(column, "missing or not a number", np.isnan(scores)))
-        return roles.higher_is_better(scores), encoded
+    def _shard(
+        self, piece: Piece, cells: Cells, offsets: Counts, scored: Scored, structures: Hashes | None
+    ) -> pl.DataFrame:
+        scores, group = scored.scores, self.scorer.roles.group
+        columns: dict[str, object] = {
+            "offset": offsets,
+            "score": scores,
+            "rank": self.reference.ranks(scores),
+        }
+        if structures is not None:
+            columns["structure"] = structures
+        if group and group in cells:
+            labels = cells.labels(group)
+            columns["group"] = labels.hash().set(labels.is_null(), None)
+        if self.weight_column:
+            columns["weight"] = _given_weights(cells, self.weight_column, scored.encoded.faults)
+        elif self.density:
+            features = scored.encoded.matrix[:, self.scorer.drift_features]
+            columns["weight"] = self.density.weights(
+                features, piece.position + offsets, piece.expected_rows
+            )
+        return pl.DataFrame(columns)
+
+    def _sample(
+        self, piece: Piece, shard: pl.DataFrame, histogram: Counts, scored: Scored
+    ) -> Sample:
+        offsets, ranks = shard["offset"].to_numpy(), shard["rank"].fill_null(-1).to_numpy()
+        draws = uniforms_at(self.seed, Purpose.SAMPLE, piece.position, piece.block.length)[offsets]
+        limit = limits(histogram, piece.position + piece.block.length)
+        rows = np.flatnonzero((ranks >= 0) & (draws <= limit[ranks]))
+        return Sample(
+            draws[rows],
+            piece.position + offsets[rows],
+            scored.scores[rows],
+            ranks[rows],
+            scored.encoded.matrix.T[np.ix_(np.array(self.scorer.drift_features, np.int64), rows)].T,
+            scored.molecules.bits[rows] if scored.molecules else np.empty((len(rows), 0), np.uint8),
+        )
 
 
 def _given_weights(cells: Cells, column: str, faults: list[Fault]) -> Floats:
@@ -120,11 +149,15 @@ def _given_weights(cells: Cells, column: str, faults: list[Fault]) -> Floats:
 
 @dataclass
 class Scan:
-    """The sum of all pieces. It has a few numbers per piece, and none per row."""
+    """The sum of all pieces. It has a few numbers per piece, and none per row.
+
+    `rejected` includes the rows that were `already_measured`, and `first_reject` is of the others.
+    """
 
     histogram: Counts
     sample: Sample
     rejected: int = 0
+    already_measured: int = 0
     first_reject: str | None = None
     featureless: int = 0
     unseen: dict[str, Unseen] = field(default_factory=dict)
@@ -132,8 +165,8 @@ class Scan:
     scored_before: list[int] = field(default_factory=lambda: [0])
 
     @classmethod
-    def gather(cls, pieces: Iterable[PieceScan], reference: Reference, drift_features: int) -> Scan:
-        scan = cls(np.zeros(reference.nulls + 1, dtype=np.int64), Sample.empty(drift_features))
+    def gather(cls, pieces: Iterable[PieceScan], reference: Reference) -> Scan:
+        scan = cls(np.zeros(reference.nulls + 1, dtype=np.int64), Sample.empty())
         with progress("Scoring", "rows") as advance:
             for piece in pieces:
                 scan._add(piece)
@@ -146,17 +179,23 @@ class Scan:
         return self.scored_before[-1]
 
     @property
+    def overall_sample(self) -> Sample:
+        return self.sample.of_all(self.positions[-1])
+
+    @property
     def pieces(self) -> int:
         return len(self.positions) - 1
 
     def _add(self, piece: PieceScan) -> None:
         self.histogram += piece.histogram
         self.rejected += piece.rejected
+        self.already_measured += piece.already_measured
         self.featureless += piece.featureless
         self.first_reject = self.first_reject or piece.first_reject
         self.positions.append(piece.position + piece.length)
         self.scored_before.append(self.candidates + int(piece.histogram.sum()))
-        self.sample = self.sample.merge(piece.sample, self.positions[-1])
+        both = self.sample + piece.sample
+        self.sample = both[both.draws <= limits(self.histogram, self.positions[-1])[both.ranks]]
         for column, new in piece.unseen.items():
             old = self.unseen.get(column, Unseen(0, new.example))
             self.unseen[column] = Unseen(old.count + new.count, old.example)

@@ -15,8 +15,8 @@ from nccs_cli.runtime.files import spilling
 class Shards:
     """One file for each piece, with a row for each of its rows.
 
-    The columns are `offset`, `score` and `rank`, perhaps `weight` and `kept` (see `LikelyPicks`),
-    and `reason` if any row was rejected. A rejected row has no score.
+    The columns are `offset`, `score` and `rank`, and perhaps `weight`, hashes of the `structure`
+    and the `group`, `kept` (see `LikelyPicks`) and `reason`. A rejected row has no rank.
     """
 
     folder: Path

@@ -8,6 +8,7 @@ from nccs_cli.bundle.model import Bundle
 from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.runtime.messages import Messages, quoted
 from nccs_cli.scoring.density import DensityRatio
+from nccs_cli.screening.request import Request
 from nccs_cli.screening.sample import Sample
 from nccs_cli.stats.arrays import Floats
 from nccs_cli.tables.names import Columns
@@ -38,7 +39,7 @@ def check_estimable(bundle: Bundle) -> None:
 
 
 def estimate_weights(
-    bundle: Bundle, sample: Sample, seed: int, threads: int, messages: Messages
+    bundle: Bundle, sample: Sample, categorical: list[int], request: Request, messages: Messages
 ) -> tuple[DensityRatio, Floats]:
     """A density ratio for the candidates, and its value at each calibration row."""
     from nccs_cli.training.density import learn_density_ratio
@@ -50,12 +51,8 @@ def estimate_weights(
             f"rows, and there are {len(sample):,} and {len(labeled):,}.\n"
             "Drop it, or use --weight-column."
         )
-    categories = bundle.manifest.features.categorical
-    categorical = [
-        i for i, place in enumerate(bundle.manifest.drift_features) if place in categories
-    ]
     ratio = learn_density_ratio(
-        labeled, sample.features, sample.positions, categorical, seed, threads
+        labeled, sample.features, sample.positions, categorical, request.seed, request.threads
     )
     messages.note("the weights are estimated, so the FDR guarantee is approximate.")
     return ratio, ratio.weights(labeled, np.arange(len(labeled)))

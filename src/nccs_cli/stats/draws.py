@@ -22,6 +22,9 @@ class Purpose(IntEnum):
     BACKTEST = 8
     SIMULATION = 9
     REPLICATES = 10
+    CHECKS = 11
+    PILOT = 12
+    SPREAD = 13
 
 
 def generator(seed: int, purpose: Purpose, *more: int) -> np.random.Generator:

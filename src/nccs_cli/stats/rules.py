@@ -98,6 +98,8 @@ def _storey_null_count(histogram: Counts) -> Fraction:
     """m·π̂₀ = (1 + #{p ≥ λ}) / (1 − λ), with λ on the grid of p-values and no cap."""
     cells = len(histogram)
     middle = math.ceil(cells / 2)
+    if cells == 1:  # With no null to compare with, every p-value is 1.
+        return Fraction(int(histogram.sum()))
     return (1 + int(histogram[middle - 1 :].sum())) / (1 - Fraction(middle, cells))
 
 

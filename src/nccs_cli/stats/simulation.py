@@ -1,9 +1,12 @@
-"""The two synthetic settings of the paper: Y = μ(X) + σ(X)·ε, with X ~ N(0, I₆)."""
+"""The two synthetic settings of the paper: Y = μ(X) + σ(X)·ε, with X ~ N(0, I₆).
+
+A third is the first with a library that holds a new family of rows, which look good and miss.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,14 +18,23 @@ FEATURES = 6
 
 @dataclass(frozen=True)
 class Simulation:
-    """A law of features and response, and the target that goes with it."""
+    """A law of features and response, and the target that goes with it.
+
+    A share `new_family` of the candidates has an x5 beyond nearly every labeled row.
+    """
 
     mean: Callable[[Floats], Floats]
     deviation: Callable[[Floats], Floats]
     target: str
+    new_family: float = 0
 
-    def draw(self, rows: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def draw(
+        self, rows: int, rng: np.random.Generator, *, as_library: bool = False
+    ) -> tuple[Floats, Floats]:
         features = rng.standard_normal((rows, FEATURES))
+        if as_library and self.new_family:
+            family = rng.random(rows) < self.new_family
+            features[family, 4] = 4 + features[family, 4] / 3
         return features, self.respond(features, rng)
 
     def respond(self, features: Floats, rng: np.random.Generator) -> Floats:
@@ -41,3 +53,10 @@ SETTINGS: dict[Setting, Simulation] = {
         target="[-0.35,0.35]",
     ),
 }
+
+
+SETTINGS["shifted"] = replace(
+    SETTINGS["upper-tail"],
+    mean=lambda x: SETTINGS["upper-tail"].mean(x) - 4 * np.maximum(x[:, 4] - 3, 0),
+    new_family=0.12,
+)

@@ -10,21 +10,27 @@ from typing import Any
 import numpy as np
 
 from nccs_cli.bundle.calibration import Calibration
-from nccs_cli.bundle.manifest import Calibrating
+from nccs_cli.bundle.doubts import warn_of
+from nccs_cli.bundle.manifest import Calibrating, Objection
 from nccs_cli.bundle.model import Bundle
+from nccs_cli.bundle.objections import biased_rows, repeated_ids
+from nccs_cli.bundle.rescoring import (
+    for_installed_rdkit,
+    is_stale,
+    require_current,
+    without_holdout,
+)
 from nccs_cli.bundle.store import OvertakenError, Store, check_file_or_store, find_bundle
 from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.features.encoding import report_unseen
-from nccs_cli.features.molecules.batches import check_featuriser
 from nccs_cli.labeled.cells import Needs
-from nccs_cli.labeled.reading import read_labeled
-from nccs_cli.labeled.recognition import recognise, warn_if_too_good
+from nccs_cli.labeled.reading import read_more
+from nccs_cli.labeled.recognition import recognise, too_good
 from nccs_cli.labeled.rows import Labeled
 from nccs_cli.options import Names, Reading, as_names, takes
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import PathLike, Scratch
 from nccs_cli.runtime.messages import Messages, counted, quoted
-from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Inputs, Source, find_sources
 from nccs_cli.target.parser import parse_target
 
@@ -49,24 +55,32 @@ def calibrate(
     """
     if append and labeled is None:
         raise UsageError("--append needs labeled rows to add. Name a file.")
+    if labeled is None:
+        Reading(**reading).require_no_where()
     wanted = parse_target(*as_names(target)) if target else None
     if save:
         check_file_or_store(bundle)
-    messages = Messages()
+    threads, messages = thread_count(threads), Messages()
     with Scratch() as scratch:
         sources = [] if labeled is None else find_sources(labeled, scratch)
         while True:
-            old = find_bundle(bundle, store, wanted, response)
+            found = find_bundle(bundle, store, wanted, response)
+            if append or not sources:
+                require_current(found)
+            old = for_installed_rdkit(found, threads, messages)
             if sources:
-                rows = _read(old, sources, Reading(**reading), thread_count(threads), messages)
-                new = _with_rows(old, rows, append, messages)
+                rows = _read(old, sources, Reading(**reading), threads, messages)
+                new = _with_rows(old, rows, append, is_stale(found), messages)
             else:
                 new = _with_holdout(old)
-            if not save or isinstance(bundle, Bundle):
-                return new
             # If another run stores a version meanwhile, start again from that one.
             with suppress(OvertakenError):
-                return new.save(bundle) if bundle else Store.at(store).add(new, after=old.version)
+                if save and not isinstance(bundle, Bundle):
+                    new = (
+                        new.save(bundle) if bundle else Store.at(store).add(new, after=old.version)
+                    )
+                warn_of(new.doubts(), messages)
+                return new
 
 
 def _with_holdout(old: Bundle) -> Bundle:
@@ -75,40 +89,34 @@ def _with_holdout(old: Bundle) -> Bundle:
             "fit held out no rows, so there is nothing to calibrate on.\n"
             "Name a file of labeled rows that the model did not train on."
         )
-    return _revised(old, old.holdout, [])
+    return _revised(old, old.holdout, [], [])
 
 
 def _read(
     old: Bundle, sources: Sequence[Source], reading: Reading, threads: int, messages: Messages
 ) -> Labeled:
     schema, roles = old.manifest.features, old.manifest.roles
-    if schema.molecules:
-        check_featuriser(schema.molecules)
-    tables = [s.open(reading, [*old.target.responses, *schema.inputs], messages) for s in sources]
-    headers = [Columns(table.name, table.columns) for table in tables]
-    if roles.id and not all(header.get(roles.id) for header in headers):
+    needs = Needs(old.target, roles, schema.molecules, [column.name for column in schema.columns])
+    labeled = read_more(sources, needs, ("id", "weight_column"), reading, threads, messages)
+    if roles.id and not labeled.roles.id:
         messages.note(f"there is no column {quoted(roles.id)}, so rows are recognised by content.")
-        roles = roles.model_copy(update={"id": None})
-    if roles.weight_column and not all(header.get(roles.weight_column) for header in headers):
-        roles = roles.model_copy(update={"weight_column": None})
-    features = [column.name for column in schema.columns]
-    needs = Needs(old.target, roles, schema.molecules, features, [roles.id] if roles.id else [])
-    return read_labeled(sources, tables, needs, reading, threads, messages)
+    return labeled
 
 
-def _with_rows(old: Bundle, labeled: Labeled, append: bool, messages: Messages) -> Bundle:
-    schema = old.manifest.features
-    encoded = labeled.encode(schema)
+def _with_rows(
+    old: Bundle, labeled: Labeled, append: bool, stale: bool, messages: Messages
+) -> Bundle:
+    """With `stale`, the scores that the bundle has are of another RDKit."""
+    manifest, spelled = old.manifest, labeled
+    encoded = labeled.encode(manifest.features)
     report_unseen(encoded.unseen, "labeled row", messages)
-    hashes = labeled.hashes(schema, encoded.matrix)
-    recognised = recognise(old, hashes, labeled.inputs, append, messages)
+    if labeled.structures is not None:
+        spelled = replace(labeled, structures=old.measured.as_first_spelled(labeled.structures))
+    hashes = spelled.hashes(manifest.features, encoded.matrix)
+    recognised = recognise(old, hashes, labeled.inputs, append, respelled=stale)
     rows = np.flatnonzero(recognised.kept)
     added = labeled.take(rows).as_calibration(
-        encoded.matrix[rows],
-        hashes[rows],
-        recognised.reused[rows],
-        old.model,
-        list(old.manifest.drift_features),
+        manifest, old.model, encoded.matrix[rows], hashes[rows], recognised.reused[rows]
     )
     record = Calibrating(
         inputs=labeled.inputs,
@@ -121,13 +129,37 @@ def _with_rows(old: Bundle, labeled: Labeled, append: bool, messages: Messages) 
         added=len(added),
     )
     calibration = old.calibration + added if append else added
-    _check(old, added, calibration, record, messages)
-    return _revised(old, calibration, [*(old.manifest.calibrations if append else []), record])
+    _check(added, calibration, record, messages)
+    objections = recognised.objections + _too_good(old, added, labeled, stale, messages)
+    objections += repeated_ids(added.hashes, manifest.roles, len(labeled.inputs) > 1)
+    if append:
+        objections += biased_rows(old.calibration, added, record, manifest.fitting)
+        objections = list(
+            {o.message: o for o in manifest.calibration_objections + objections}.values()
+        )
+    measured = old.measured + labeled.as_measured(manifest, encoded.matrix, hashes)
+    new = replace(
+        without_holdout(old, added[recognised.held[rows]]) if stale else old, measured=measured
+    )
+    return _revised(
+        new, calibration, [*(manifest.calibrations if append else []), record], objections
+    )
 
 
-def _check(
-    old: Bundle, added: Calibration, whole: Calibration, record: Calibrating, messages: Messages
-) -> None:
+def _too_good(
+    old: Bundle, added: Calibration, labeled: Labeled, stale: bool, messages: Messages
+) -> list[Objection]:
+    """Ids have already ruled out copies, and a sample of another library may well be easier."""
+    objections = too_good(without_holdout(old) if stale else old, added)
+    if objections and labeled.roles.id:
+        messages.note(
+            "the model does much better on these rows than fit found, but their ids are new."
+        )
+        return []
+    return objections
+
+
+def _check(added: Calibration, whole: Calibration, record: Calibrating, messages: Messages) -> None:
     left_out = counted(record.trained_on, "row")
     if not whole.reference.nulls:
         raise NccsError(
@@ -139,11 +171,14 @@ def _check(
         messages.note(f"left out {left_out} that the model trained on.")
     if record.already_calibrating:
         messages.note(f"left out {counted(record.already_calibrating, 'row')} already calibrating.")
-    warn_if_too_good(old, added, messages)
 
 
-def _revised(old: Bundle, calibration: Calibration, records: list[Calibrating]) -> Bundle:
-    manifest = old.manifest.model_copy(update={"calibrations": records})
+def _revised(
+    old: Bundle, calibration: Calibration, records: list[Calibrating], objections: list[Objection]
+) -> Bundle:
+    manifest = old.manifest.model_copy(
+        update={"calibrations": records, "calibration_objections": objections}
+    )
     return replace(
         old, manifest=manifest, calibration=calibration, path=None, version=None, sha256=None
     )

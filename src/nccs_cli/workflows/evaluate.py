@@ -9,24 +9,36 @@ from typing import Any, TypedDict
 import numpy as np
 import polars as pl
 
-from nccs_cli.errors import UsageError
+from nccs_cli.bundle.doubts import warn_of
+from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.labeled.dataset import Dataset, read_dataset, target_of
-from nccs_cli.labeled.splits import forward_splits, random_splits
-from nccs_cli.options import BACKTEST_LEVELS, METHODS, Method, Reading, Training, pick, takes
+from nccs_cli.labeled.splits import forward_splits, random_splits, series_splits
+from nccs_cli.options import (
+    BACKTEST_LEVELS,
+    METHODS,
+    Reading,
+    Splitting,
+    Training,
+    pick,
+    require_choice,
+    require_count,
+    takes,
+)
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import Scratch
 from nccs_cli.runtime.messages import Messages, progress
-from nccs_cli.stats.arrays import Floats, Mask
-from nccs_cli.stats.metrics import fdp_and_power, mean_and_error
-from nccs_cli.stats.pvalues import Reference
-from nccs_cli.stats.rules import check_level, q_values
+from nccs_cli.stats.arrays import Mask
+from nccs_cli.stats.backtest import Batch, performance, pilot_performance
+from nccs_cli.stats.draws import Purpose, generator
+from nccs_cli.stats.rules import check_level
 from nccs_cli.tables.sources import Inputs, find_sources
 from nccs_cli.version import __version__
 from nccs_cli.workflows.fit import fit_dataset
 
 _RANDOM_REPEATS, _FORWARD_REPEATS = 10, 5
 _WORTH_A_STRONGER_ASSUMPTION = 1.05
-_USEFUL_POWER = 0.05
+_USEFUL_POWER, _SELDOM = 0.05, 0.2
+Result = dict[str, Any]
 
 
 class Backtest(TypedDict):
@@ -37,6 +49,8 @@ class Backtest(TypedDict):
     labeled: dict[str, int]
     repeats: int
     order_by: str | None
+    split: Splitting
+    pilot: int | None
     candidates_per_batch: float
     hit_rate: float
     results: list[dict[str, Any]]
@@ -54,20 +68,6 @@ class Evaluation:
     summary: Backtest
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Candidates whose truth is known, beside the calibration that they are judged against."""
-
-    reference: Reference
-    scores: Floats
-    hit: Mask
-    reused_hits: bool = False
-
-    def selected(self, method: Method, q: float) -> Mask:
-        ranks = self.reference.ranks(self.scores)
-        return q_values(method, self.reference.histogram(ranks), self.reference, q)[ranks] <= q
-
-
 @takes(Training, Reading)
 def evaluate(
     labeled: Inputs,
@@ -75,27 +75,39 @@ def evaluate(
     q: float | Sequence[float] = BACKTEST_LEVELS,
     repeats: int | None = None,
     order_by: str | None = None,
+    split: Splitting = "random",
+    pilot: int | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> Evaluation:
     """Hide some labeled rows, fit on the others, select among the hidden ones, and repeat.
 
-    The keywords are the options of `nccs evaluate`. The hidden rows are a random quarter, or with
-    `order_by`, each of `repeats` consecutive batches from the later half.
+    The keywords are the options of `nccs evaluate`. The hidden rows are a random quarter, or whole
+    series, or with `order_by`, each of `repeats` consecutive batches from the later half.
     """
     training, reading = pick(Training, options), pick(Reading, options)
     levels = sorted(set(q)) if isinstance(q, Sequence) else [q]
     if repeats is None:
         repeats = _FORWARD_REPEATS if order_by else _RANDOM_REPEATS
     _check(training, levels, repeats)
+    require_choice("--split", split, Splitting)
+    require_count("--pilot", pilot)
+    if order_by and split == "series":
+        raise UsageError("--order-by and --split series are two ways to hide rows. Drop one.")
     threads, messages = thread_count(threads), Messages()
     with Scratch() as scratch:
         sources = find_sources(labeled, scratch)
         dataset = read_dataset(sources, training, reading, threads, messages, order_by)
     if order_by:
-        splits = forward_splits(dataset.labeled, order_by, repeats)
+        splits = list(forward_splits(dataset.labeled, order_by, repeats))
     else:
-        splits = random_splits(dataset.labeled, repeats, training.seed)
+        hide = series_splits if split == "series" else random_splits
+        splits = list(hide(dataset.labeled, repeats, training.seed))
+    if pilot and (fewest := min(hidden.sum() for _, hidden in splits)) <= pilot:
+        raise NccsError(
+            f"a batch has only {fewest:,} candidates, so a pilot of {pilot:,} would leave none.\n"
+            f"Lower --pilot{' or --repeats' * bool(order_by)}."
+        )
     batches = []
     with progress("Backtesting", "fits") as advance:
         for number, (known, hidden) in enumerate(splits):
@@ -105,18 +117,32 @@ def evaluate(
             advance(1, len(batches) / repeats)
     reused = any(batch.reused_hits for batch in batches)
     methods = [method for method in METHODS if not (reused and method == "fdp-threshold")]
-    results = [performance(batches, method, level) for level in levels for method in methods]
-    sound = _without_overshoot(results, messages) if order_by else results
+    results = []
+    for level in levels:
+        results += [performance(batches, method, level) for method in methods]
+        if pilot:
+            results.append(
+                pilot_performance(batches, pilot, level, generator(training.seed, Purpose.PILOT))
+            )
+    is_shifted = bool(order_by) or split == "series"
+    if is_shifted:
+        _warn_of_overshoot(
+            results,
+            "later rows differ from earlier ones" if order_by else "series differ",
+            messages,
+        )
     summary: Backtest = {
         "target": dataset.labeled.target.short,
         "responses": dataset.labeled.target.responses,
         "labeled": dataset.labeled.counts.model_dump(),
         "repeats": len(batches),
         "order_by": order_by,
+        "split": split,
+        "pilot": pilot,
         "candidates_per_batch": float(np.mean([len(batch.hit) for batch in batches])),
         "hit_rate": float(np.mean([batch.hit.mean() for batch in batches])),
         "results": results,
-        "advice": _advice(sound, levels),
+        "advice": _advice(results, is_shifted),
         "warnings": messages.warnings,
         "notes": messages.notes,
         "provenance": {
@@ -127,21 +153,6 @@ def evaluate(
         },
     }
     return Evaluation(pl.DataFrame(results), summary)
-
-
-def performance(batches: Sequence[Batch], method: Method, q: float) -> dict[str, Any]:
-    """How one rule did, on average over the batches."""
-    picks = [batch.selected(method, q) for batch in batches]
-    fdp, power = zip(*map(fdp_and_power, picks, [batch.hit for batch in batches]), strict=True)
-    sizes = np.array([pick.sum() for pick in picks])
-    return {
-        "method": method,
-        "q": q,
-        **dict(zip(("fdp", "fdp_se"), mean_and_error(fdp), strict=True)),
-        **dict(zip(("power", "power_se"), mean_and_error(power), strict=True)),
-        "picks": float(sizes.mean()),
-        "empty_share": float((sizes == 0).mean()),
-    }
 
 
 def _check(training: Training, levels: list[float], repeats: int) -> None:
@@ -169,6 +180,7 @@ def backtest(
     """Fit on the `known` rows exactly as `fit` would, and score the `hidden` ones."""
     past = replace(dataset, labeled=dataset.labeled.take(np.flatnonzero(known)))
     bundle = fit_dataset(past, training, threads, messages)
+    warn_of(bundle.doubts(), messages)
     future = dataset.labeled.take(np.flatnonzero(hidden))
     if bundle.model:
         scores = bundle.model.score(future.encode(bundle.manifest.features).matrix)
@@ -178,37 +190,52 @@ def backtest(
     return Batch(calibration.reference, scores, future.outcomes.hit, bool(calibration.reused.any()))
 
 
-def _without_overshoot(results: list[dict[str, Any]], messages: Messages) -> list[dict[str, Any]]:
-    """Forward in time the guarantee can fail. Under random splits, an excess is only chance."""
-    over = [r for r in results if r["fdp"] - 2 * r["fdp_se"] > r["q"]]
-    if methods := dict.fromkeys(r["method"] for r in over if r["method"] != "fdp-threshold"):
+def _warn_of_overshoot(results: list[Result], cause: str, messages: Messages) -> None:
+    """Under a shift the guarantee can fail. Under random splits, an excess is only chance."""
+    over = [r["method"] for r in results if r["fdp"] - 2 * r["fdp_se"] > r["q"]]
+    if methods := dict.fromkeys(m for m in over if m not in ("fdp-threshold", "pilot")):
         messages.warn(
-            f"mean FDP was clearly above q for {', '.join(methods)}: later rows differ from "
-            "earlier ones. Calibrate on recent rows, or see --shift in nccs select."
+            f"mean FDP was clearly above q for {', '.join(methods)}: {cause}. "
+            "For a library like that, use nccs pilot."
         )
-    return [result for result in results if result not in over]
 
 
-def _advice(results: list[dict[str, Any]], levels: list[float]) -> str:
-    """The lowest q that dependably finds something, with the best rule that fits any hit rate."""
-    for level in levels:
-        at_level = {r["method"]: r for r in results if r["q"] == level}
-        safe = [at_level[method] for method in ("bh", "storey") if method in at_level]
-        best = max(safe, key=lambda result: result["power"], default=None)
-        if best and best["empty_share"] <= 0.2 and best["power"] >= _USEFUL_POWER:
-            advice = (
-                f"The lowest q that dependably selects is {level}. There, --method "
-                f"{best['method']} found {best['power']:.0%} of the hits with "
-                f"{best['picks']:,.0f} picks a batch."
-            )
-            pooled = at_level.get("pooled")
-            if pooled and pooled["power"] > _WORTH_A_STRONGER_ASSUMPTION * best["power"]:
+def _advice(results: list[Result], is_shifted: bool) -> str:
+    """The lowest q that dependably finds something, with the best rule that assumes little.
+
+    Under a shift, a rule that overshot at one level held at the others only by luck.
+    """
+    useful = [r for r in results if r["empty_share"] <= _SELDOM and r["power"] >= _USEFUL_POWER]
+    failed = {r["method"] for r in results if is_shifted and r["fdp"] > r["q"]}
+    held = [r for r in useful if r["method"] not in failed]
+    if best := min(
+        (r for r in held if r["method"] in ("bh", "storey")),
+        key=lambda r: (r["q"], -r["power"]),
+        default=None,
+    ):
+        advice = (
+            f"The lowest q that dependably selects is {best['q']}. There, --method "
+            f"{best['method']} found {best['power']:.0%} of the hits with "
+            f"{best['picks']:,.0f} picks a batch."
+        )
+        for pooled in (r for r in held if (r["method"], r["q"]) == ("pooled", best["q"])):
+            if pooled["power"] > _WORTH_A_STRONGER_ASSUMPTION * best["power"]:
                 advice += (
                     f" pooled found {pooled['power']:.0%}, but is valid only if hits are as "
                     "common among your candidates as in these rows."
                 )
-            return advice
-    return (
-        "No q that was tried both selects dependably and keeps to its level. "
-        "Try more labeled rows, better features or a higher --q."
-    )
+    elif failed & {"bh", "storey"}:
+        advice = "None held: no method both selected dependably and kept its mean FDP to q."
+        if not any(r["method"] == "pilot" for r in results):
+            advice += " A library like these batches needs nccs pilot. Try it with --pilot 96."
+    else:
+        advice = (
+            "No q that was tried both selects dependably and keeps to its level. "
+            "Try more labeled rows, better features or a higher --q."
+        )
+    for pilot in [r for r in useful if r["method"] == "pilot"][:1]:
+        advice += (
+            f" A pilot holds on any library, and dependably selects from q = {pilot['q']}, "
+            f"with {pilot['picks']:,.0f} picks a batch."
+        )
+    return advice

@@ -9,28 +9,34 @@ from typing import Any
 
 import numpy as np
 
+from nccs_cli.bundle.doubts import warn_of
 from nccs_cli.bundle.manifest import Fitting, Manifest
 from nccs_cli.bundle.model import Bundle
+from nccs_cli.bundle.objections import repeated_ids
+from nccs_cli.bundle.rescoring import probed
 from nccs_cli.bundle.store import Store, check_file_or_store
-from nccs_cli.features.molecules.batches import with_probes
 from nccs_cli.labeled import checks
-from nccs_cli.labeled.dataset import Dataset, read_dataset, target_of
+from nccs_cli.labeled.dataset import Dataset, read_dataset, target_of, with_train_only
 from nccs_cli.labeled.rows import Labeled
-from nccs_cli.labeled.splits import Split, split_for_fit
+from nccs_cli.labeled.splits import Split, split_dataset
 from nccs_cli.labeled.training_rows import choose_features, training_set
-from nccs_cli.options import Reading, Training, pick, takes
+from nccs_cli.options import Reading, Training, as_arguments, pick, takes
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import PathLike, Scratch, check_destinations
 from nccs_cli.runtime.messages import Messages
-from nccs_cli.tables.sources import Inputs, Source, find_sources, paths_of
+from nccs_cli.stats.pvalues import Reference
+from nccs_cli.tables.sources import Inputs, find_sources, paths_of
 from nccs_cli.training.recipes import Trained, train
 from nccs_cli.version import __version__
+
+_MOST_P_VALUES = 300
 
 
 @takes(Training, Reading)
 def fit(
     labeled: Inputs,
     *,
+    train_only: Inputs | None = None,
     store: PathLike | None = None,
     bundle: PathLike | None = None,
     save: bool = True,
@@ -44,34 +50,34 @@ def fit(
     """
     training, reading = pick(Training, options), pick(Reading, options)
     target_of(training)
+    threads, messages = thread_count(threads), Messages()
     with Scratch() as scratch:
         sources = find_sources(labeled, scratch)
+        more = [] if train_only is None else find_sources(train_only, scratch)
         if save and bundle:
             check_file_or_store(bundle)
-            check_destinations([Path(bundle)], paths_of(sources))
+            check_destinations([Path(bundle)], paths_of([*sources, *more]))
         elif save:
             Store.at(store).check_writable()
-        fitted = fit_sources(sources, training, reading, thread_count(threads), Messages())
-    if not save:
-        return fitted
-    return fitted.save(bundle) if bundle else Store.at(store).add(fitted)
+        dataset = read_dataset(sources, training, reading, threads, messages)
+        if more:
+            dataset = with_train_only(dataset, more, reading, threads, messages)
+    fitted = fit_dataset(dataset, training, threads, messages, as_arguments(reading))
+    if save:
+        fitted = fitted.save(bundle) if bundle else Store.at(store).add(fitted)
+    warn_of(fitted.doubts(), messages)
+    return fitted
 
 
-def fit_sources(
-    sources: Sequence[Source],
+def fit_dataset(
+    dataset: Dataset,
     training: Training,
-    reading: Reading,
     threads: int,
     messages: Messages,
+    read_with: Sequence[str] = (),
 ) -> Bundle:
-    dataset = read_dataset(sources, training, reading, threads, messages)
-    return fit_dataset(dataset, training, threads, messages)
-
-
-def fit_dataset(dataset: Dataset, training: Training, threads: int, messages: Messages) -> Bundle:
     """The model is shown the training rows alone, from the choice of features on."""
-    labeled = dataset.labeled
-    split = split_for_fit(labeled, training)
+    labeled, split = split_dataset(dataset, training)
     checks.require_enough(labeled, split.training, split.calibrating, training, messages)
     training_rows = labeled.take(np.flatnonzero(split.training))
     schema, left_out = choose_features(dataset, training_rows, messages)
@@ -84,31 +90,37 @@ def fit_dataset(dataset: Dataset, training: Training, threads: int, messages: Me
         checks.warn_of_leaks(schema, shown.matrix, training_rows.outcomes, messages)
         trained = train(shown, training, threads)
     model = trained.model if trained else None
-    drift_features = model.drift_features(len(schema.columns)) if model else {}
-
-    if model and schema.molecules:
-        used = [i - len(schema.columns) for i in model.used_features() if i >= len(schema.columns)]
-        smiles = training_rows.cells.text(schema.molecules.column).to_list()
-        schema = schema.model_copy(
-            update={"molecules": with_probes(schema.molecules, smiles, used)}
-        )
+    if schema.molecules:
+        checks.note_disagreeing_forms(labeled, schema.molecules.column, messages)
+        schema = probed(schema, model, training_rows.cells.text(schema.molecules.column).to_list())
 
     hashes = labeled.hashes(schema, matrix)
-    checks.warn_of_replicates(hashes, matrix, labeled, messages)
-    rows = np.flatnonzero(split.calibrating)
-    holdout = labeled.take(rows).as_calibration(
-        matrix[rows], hashes[rows], split.training[rows], model, list(drift_features)
-    )
+    may_calibrate = hashes[: len(dataset.labeled)]
+    objections = repeated_ids(may_calibrate, labeled.roles, len(labeled.inputs) > 1)
+    if not objections:
+        checks.note_repeated_features(may_calibrate, matrix[: len(dataset.labeled)], messages)
+    record = _record(labeled, training, split, trained, left_out, messages)
+    history = {
+        "arguments": [*as_arguments(training), *read_with],
+        "train_only": dataset.train_only.inputs if dataset.train_only else [],
+        "warnings": record.warnings + [objection.message for objection in objections],
+    }
     manifest = Manifest(
         versions={"nccs": __version__} | {n: version(n) for n in ("lightgbm", "numpy", "polars")},
         target=str(labeled.target),
         roles=labeled.roles,
         features=schema,
-        watched=drift_features,
-        fitting=_record(labeled, training, split, trained, left_out, messages),
+        watched=model.drift_features(len(schema.columns)) if model else {},
+        fitting=record.model_copy(update=history),
+        fit_objections=objections,
+    )
+    rows = np.flatnonzero(split.calibrating)
+    holdout = labeled.take(rows).as_calibration(
+        manifest, model, matrix[rows], hashes[rows], split.training[rows]
     )
     only_trained = hashes.filter(split.training & ~split.calibrating)
-    return Bundle(manifest, model, only_trained, holdout, holdout)
+    measured = labeled.as_measured(manifest, matrix, hashes)
+    return Bundle(manifest, model, only_trained, holdout, holdout, measured)
 
 
 def _record(
@@ -135,4 +147,11 @@ def _record(
         cross_validated_auroc=trained.auroc if trained else None,
         left_out_columns=left_out,
         warnings=list(messages.warnings),
+        cross_validated_p_values=_p_values_of_hits(trained.out_of_fold) if trained else [],
     )
+
+
+def _p_values_of_hits(rows: Reference) -> list[float]:
+    """Evenly spread over their range, if there are many."""
+    values = np.sort(rows.p_values(rows.ranks(rows.scores[rows.hit])))
+    return [round(value, 6) for value in values[:: len(values) // _MOST_P_VALUES + 1].tolist()]

@@ -1,4 +1,4 @@
-"""Example files from the paper's two settings."""
+"""Example files from simulated settings."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def simulate(
 def _draw(setting: Setting, rows: int, seed: int, kind: str) -> pl.DataFrame:
     """Ids carry the seed, so that rows from two seeds are never taken for each other."""
     features, response = SETTINGS[setting].draw(
-        rows, generator(seed, Purpose.SIMULATION, ord(kind))
+        rows, generator(seed, Purpose.SIMULATION, ord(kind)), as_library=kind == "C"
     )
     names = [f"x{number + 1}" for number in range(FEATURES)]
     frame = pl.DataFrame(features.round(4), names, orient="row").with_columns(y=response.round(4))

@@ -1,4 +1,4 @@
-"""The drift check of one batch, and its warnings."""
+"""Do the candidates as a whole look like some mixture of the calibration's hits and nulls?"""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from nccs_cli.bundle.model import Bundle
 from nccs_cli.options import Method
-from nccs_cli.runtime.messages import Messages, listed
 from nccs_cli.screening.sample import Sample
 from nccs_cli.stats.arrays import Floats
 from nccs_cli.stats.drift import FEWEST_ROWS, compare
@@ -36,9 +35,7 @@ def unchecked() -> Drift:
     )  # fmt: skip
 
 
-def check_drift(
-    bundle: Bundle, sample: Sample, weights: Floats | None, method: Method, messages: Messages
-) -> Drift:
+def check_drift(bundle: Bundle, sample: Sample, weights: Floats | None, method: Method) -> Drift:
     """With weights, only the shift that they leave unexplained is drift."""
     calibration, reference = bundle.calibration, bundle.calibration.reference
     if min(len(sample), reference.nulls) < FEWEST_ROWS:
@@ -48,7 +45,7 @@ def check_drift(
         calibration.drift_features.astype(np.float64),
         sample.features.astype(np.float64),
     )
-    # Hits that the model trained on score too well to stand for the hits of a batch.
+    # Reused hits score too well to stand for those of a batch. `looks_filtered` allows for that.
     if not calibration.reused.any():
         names = [*names, bundle.manifest.roles.score_column or "membership_score"]
         labeled, batch = np.c_[labeled, reference.scores], np.c_[batch, sample.scores]
@@ -65,18 +62,6 @@ def check_drift(
     moved = [names[column] for column in found.moved]
     features = [name for name in moved if name != "membership_score"] or moved
     rate_matters = found.hit_rate_changed and method in ("pooled", "fdp-threshold")
-    if features:
-        messages.warn(
-            f"drift: the candidates differ from the {'weighted ' * (weights is not None)}"
-            f"calibration rows in {listed(features, 5)}, so the FDR guarantee may not hold. "
-            "Check their units and source, or calibrate on a random sample of them."
-        )
-    elif rate_matters:
-        messages.warn(
-            f"the hit rate has changed: about {found.candidate_hit_rate:.0%} among the candidates, "
-            f"against {found.labeled_hit_rate:.0%} in calibration. --method {method} assumes "
-            "that they are equal. Use --method storey or bh."
-        )
     largest = np.argsort(-found.gaps, kind="stable")[:_MOST_NAMED]
     return Drift(
         checked=True,

@@ -1,0 +1,72 @@
+"""Every labeled row that a bundle has been shown, whatever part it played."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from nccs_cli.bundle import row_hashes
+from nccs_cli.bundle.calibration import feature_columns, feature_matrix
+from nccs_cli.stats.arrays import Bits, Counts, Hashes, Mask, Matrix
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One row each: its name, whether it is a hit, its hashes, and its features or its molecule.
+
+    A molecule has two hashes of its identity. `structure` is as the bundle's RDKit spells it, and
+    `first_structure` as it was spelled in the row's other hashes. Rows that come from a bundle of
+    format 1 have nothing but hashes.
+    """
+
+    frame: pl.DataFrame
+
+    @classmethod
+    def of(cls, names: pl.Series, hit: Mask, hashes: pl.DataFrame, features: Matrix) -> Measured:
+        columns = {"name": names, "hit": hit, **hashes.to_dict(), **feature_columns(features)}
+        return cls(pl.DataFrame(columns))
+
+    def with_molecules(self, smiles: pl.Series, structures: Hashes, bits: Bits) -> Measured:
+        first = self.frame.get_column("first_structure", default=pl.Series(structures))
+        packed = pl.Series([row.tobytes() for row in bits], dtype=pl.Binary)
+        return Measured(
+            self.frame.with_columns(
+                smiles=smiles, structure=structures, first_structure=first, bits=packed
+            )
+        )
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def __add__(self, more: Measured) -> Measured:
+        """Rows that are here already are not added again."""
+        known = row_hashes.contained(more.frame, self.frame, row_hashes.COLUMNS)
+        return Measured(pl.concat([self.frame, more.frame.filter(~known)], how="diagonal"))
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.frame["name"].has_nulls()
+
+    @cached_property
+    def features(self) -> Matrix:
+        return feature_matrix(self.frame)
+
+    @property
+    def bits(self) -> Bits:
+        packed = b"".join(self.frame["bits"].to_list()) if "bits" in self.frame else b""
+        return np.frombuffer(packed, np.uint8).reshape(len(self), -1)
+
+    def places_of(self, hashes: pl.DataFrame) -> Counts:
+        """Where rows that are among these lie."""
+        known = (
+            self.frame.select("features").with_row_index("place").unique("features", keep="first")
+        )
+        return hashes.join(known, on="features", maintain_order="left")["place"].to_numpy()
+
+    def as_first_spelled(self, structures: Hashes) -> Hashes:
+        """So that hashes made under another RDKit still match."""
+        pairs = self.frame.select("structure", "first_structure").drop_nulls()
+        return pl.Series(structures).replace(dict(pairs.iter_rows())).to_numpy()

@@ -1,0 +1,138 @@
+"""Distances between rows: for the checks, for `--explain`, and for telling series apart."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nccs_cli.scoring.kernel.similarity import Fingerprints
+from nccs_cli.stats.arrays import Bits, Counts, Floats, Hashes, Matrix
+
+# Packed bits of molecules, or the rows of a table as `Scale` gives them.
+Points = NDArray[Any]
+
+_PAIRS_AT_A_TIME = 2**20
+_MOST_LEVELS, _FARTHEST = 20, 30
+_SAME_SERIES = 0.4
+_SPLITTING_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Puts a table's features on one scale: standard deviations, and a column for each level."""
+
+    centre: Floats
+    spread: Floats
+    levels: dict[int, int]
+    with_gaps: Counts
+
+    @classmethod
+    def of(cls, features: Matrix, categorical: Collection[int]) -> Scale:
+        values = np.ma.masked_invalid(features.astype(np.float64))
+        most = values.max(axis=0).filled(0) if len(values) else np.zeros(features.shape[1])
+        levels = {place: min(int(most[place]) + 1, _MOST_LEVELS) for place in categorical}
+        spread = values.std(axis=0).filled(0)
+        spread[[*levels]] = np.inf
+        gaps = [p for p in np.flatnonzero(np.isnan(features).any(axis=0)) if p not in levels]
+        spread = np.where(spread > 0, spread, 1)
+        return cls(values.mean(axis=0).filled(0), spread, levels, np.array(gaps, dtype=np.int64))
+
+    def __call__(self, features: Matrix) -> Matrix:
+        """A squared distance is then the mean, over features, of the squared difference."""
+        with np.errstate(invalid="ignore"):
+            numbers = np.nan_to_num((features - self.centre) / self.spread)
+        levels = [features[:, [place]] == np.arange(count) for place, count in self.levels.items()]
+        parts = [
+            numbers.clip(-_FARTHEST, _FARTHEST),
+            np.isnan(features[:, self.with_gaps]),
+            *levels,
+        ]
+        return np.asarray(np.hstack(parts) / np.sqrt(max(len(self.centre), 1)), dtype=np.float32)
+
+
+def nearest(
+    points: Points, among: Points, groups: tuple[Hashes, Hashes] | None = None
+) -> tuple[Counts, Floats]:
+    """For each point, the closest of `among` and its distance. For molecules that is 1 − Tanimoto.
+
+    With the `groups` of both, the points are themselves in `among`. Each then passes over its own
+    group, or if it has none, over itself.
+    """
+    found, step = np.zeros(len(points), dtype=np.int64), max(_PAIRS_AT_A_TIME // len(among), 1)
+    is_alone, closeness_of = np.zeros(len(points), dtype=bool), _closeness_to(among)
+    for start in range(0, len(points), step):
+        rows = slice(start, start + step)
+        closeness = closeness_of(points[rows])
+        places = np.arange(len(closeness))
+        if groups is not None:
+            own = groups[0][rows]
+            closeness[places[own == 0], closeness.argmax(axis=1)[own == 0]] = -np.inf
+            if own.any():
+                closeness[(own[:, None] == groups[1]) & (own != 0)[:, None]] = -np.inf
+        found[rows] = closeness.argmax(axis=1)
+        is_alone[rows] = closeness[places, found[rows]] == -np.inf
+    return found, np.where(is_alone, np.nan, _distances(points, among[found]))
+
+
+def cluster(bits: Bits, rng: np.random.Generator) -> Counts:
+    """Series of molecules. Leaders are unlike each other, and each molecule joins the closest."""
+    free, leaders = rng.permutation(len(bits)), []
+    while len(free):
+        leaders.append(free[0])
+        free = free[1:][1 - _distances(bits[free[:1]], bits[free[1:]]) < _SAME_SERIES]
+    return nearest(bits, bits[leaders])[0]
+
+
+def similar_together(points: Points) -> Counts:
+    """An order in which similar points are neighbours, by splitting them in two again and again."""
+    order, waiting = [], [np.arange(len(points))]
+    while waiting:
+        rows = waiting.pop()
+        if len(rows) <= 2:
+            order.append(rows)
+            continue
+        vectors = np.unpackbits(points[rows], axis=1) if points.dtype == np.uint8 else points[rows]
+        is_first = _two_means(vectors[:, (vectors != vectors[0]).any(axis=0)].astype(np.float32))
+        waiting += [rows[~is_first], rows[is_first]]
+    return np.concatenate(order)
+
+
+def _two_means(vectors: Matrix) -> NDArray[np.bool_]:
+    """Starts along the direction in which the rows vary most. Equal rows are cut in half."""
+    centred = vectors - vectors.mean(axis=0)
+    along = centred @ centred[(centred**2).sum(axis=1).argmax()]
+    for _ in range(_SPLITTING_ROUNDS):
+        along = centred @ (centred.T @ along)
+        along /= np.abs(along).max() or 1
+    is_first = along > 0
+    for _ in range(_SPLITTING_ROUNDS):
+        if is_first.all() or not is_first.any():
+            break
+        one, other = centred[is_first].mean(axis=0), centred[~is_first].mean(axis=0)
+        is_first = centred @ (one - other) > (one @ one - other @ other) / 2
+    return (
+        is_first
+        if 0 < is_first.sum() < len(vectors)
+        else np.arange(len(vectors)) < len(vectors) // 2
+    )
+
+
+def _closeness_to(among: Points) -> Callable[[Points], Matrix]:
+    """For each pair of some points and these, a number that falls as their distance grows."""
+    if among.dtype == np.uint8:
+        return Fingerprints(among).tanimoto
+    # One more column makes the product a·b − b·b/2, which saves a pass over all pairs.
+    theirs = np.c_[among, np.einsum("ij,ij->i", among, among) / -2].T
+    return lambda points: np.c_[points, np.ones(len(points), np.float32)] @ theirs
+
+
+def _distances(ours: Points, theirs: Points) -> Floats:
+    """Row by row, and exactly 0 for equal rows."""
+    if ours.dtype != np.uint8:
+        return np.asarray(np.linalg.norm(ours.astype(np.float64) - theirs, axis=1))
+    apart, either = (np.bitwise_count(b).sum(axis=1) for b in (ours ^ theirs, ours | theirs))
+    return np.asarray(apart / np.maximum(either, 1))

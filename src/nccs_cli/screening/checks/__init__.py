@@ -1,0 +1,1 @@
+"""Everything that can put the guarantee of a selection in doubt. Start with `doubts.py`."""

@@ -1,0 +1,198 @@
+"""Are the picks like the calibration rows that score as high, and as close to the labeled rows?
+
+A small, strange family of candidates is lost in a sample of the whole library, but may be a third
+of the picks. And replicates leave each calibration row with a twin that no new candidate has.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nccs_cli.bundle.calibration import Calibration
+from nccs_cli.bundle.model import Bundle
+from nccs_cli.labeled.neighbours import Points, Scale, nearest
+from nccs_cli.screening.sample import Sample
+from nccs_cli.screening.scorer import Scorer
+from nccs_cli.stats.arrays import Counts, Floats, Hashes
+from nccs_cli.stats.excess import Excess, Share, chance_of_excess, crowded_tails
+
+MOST_ROWS = 1_000
+_LEVEL = 0.005  # for each of the tests here
+_LARGE_PART_OF_ALL = 0.1
+_TWIN = 0.25  # of the distance that is usual for the others
+_FAR_MORE = 2
+
+
+@dataclass(frozen=True)
+class Unlikeness:
+    """A share `size` of the rows is unaccounted for. `features` names any columns that show it."""
+
+    kind: str
+    size: float
+    features: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """`calibration` stands for what the candidates should be like.
+
+    If some feature `has_moved`, any row is far closer to its neighbours than a candidate is.
+    """
+
+    bundle: Bundle
+    scorer: Scorer
+    calibration: Calibration
+    includes_measured: bool
+    has_moved: bool
+    rng: np.random.Generator
+
+    def of_all(self, sample: Sample) -> Iterator[Unlikeness]:
+        """It takes both the nulls and all rows, so that a change of hit rate is no sign."""
+        rows = self.calibration[self._some(len(self.calibration), MOST_ROWS)]
+        ours, theirs = self.distances(sample.at_most(MOST_ROWS)), self._own_distances(rows)
+        found = [
+            self._further(ours, known, _LARGE_PART_OF_ALL)
+            for known in (theirs, theirs[~rows.reference.hit])
+        ]
+        if found[0] and found[1]:
+            yield found[0]
+
+    def of_picks(self, picks: Sample, worst_rank: int, material: float) -> Iterator[Unlikeness]:
+        reference = self.calibration.reference
+        high = self.calibration[reference.ranks(reference.scores) <= worst_rank]
+        high = high[self._some(len(high), MOST_ROWS)]
+        ours, theirs = self.distances(picks), self._own_distances(high)
+        if self.includes_measured:
+            picks, ours, high, theirs = (
+                picks[ours > 0],
+                ours[ours > 0],
+                high[theirs > 0],
+                theirs[theirs > 0],
+            )
+        if further := self._further(ours, theirs, material):
+            yield further
+        twins = [Share(int((distances == 0).sum()), len(distances)) for distances in (ours, theirs)]
+        size = twins[0].rate - twins[1].rate
+        if self._has_labeled_rows and size >= material and chance_of_excess(*twins) <= _LEVEL:
+            yield Unlikeness("measured", size)
+        # Reused hits score high wherever they lie, so they show only what is too far out.
+        elif not high.reused.any():
+            names = [
+                *self.bundle.drift_feature_names,
+                self.scorer.roles.score_column or "membership_score",
+            ]
+            columns = (
+                np.c_[picks.features, picks.scores],
+                np.c_[high.drift_features, high.reference.scores],
+            )
+            yield from _named(crowded_tails(*columns, level=_LEVEL, material=material), names)
+            closer = crowded_tails(
+                ours[:, None], theirs[:, None], level=_LEVEL, material=material, sides=["low"]
+            )
+            yield from (
+                Unlikeness("closer", excess.size) for excess in closer[:1] if self.scorer.model
+            )
+
+    def beyond_all(
+        self, picks: Sample, among: int, material: float, *, as_fitted: bool
+    ) -> Iterator[Unlikeness]:
+        """Picks where hardly any labeled row lies, whatever its score. They stand for `among` rows.
+
+        Few calibration rows may score as high as the picks, and this test needs none. If the
+        calibration is `as_fitted`, the training rows are of the same pool and can be counted too.
+        """
+
+        def tails(ours: Floats, theirs: Floats) -> list[Excess]:
+            return crowded_tails(
+                ours, theirs, level=_LEVEL / 2, material=material, among=among, ratio=_FAR_MORE
+            )
+
+        if not self.scorer.model:
+            return
+        if as_fitted and self._has_labeled_rows:
+            rows = self._some(len(self._labeled[0]), 3 * MOST_ROWS)
+            points, groups = (values[rows] for values in self._labeled)
+            theirs = nearest(points, self._labeled[0], (groups, self._labeled[1]))[1]
+        else:
+            theirs = self._own_distances(
+                self.calibration[self._some(len(self.calibration), 3 * MOST_ROWS)]
+            )
+        far = [
+            e for e in tails(self.distances(picks)[:, None], theirs[:, None]) if e.side == "high"
+        ]
+        yield from (Unlikeness("further", excess.size) for excess in far[:1])
+        features = tails(
+            picks.features.astype(float), self.calibration.drift_features.astype(float)
+        )
+        yield from _named(features, self.bundle.drift_feature_names)
+
+    def distances(self, sample: Sample) -> Floats:
+        """From each candidate to the closest labeled row."""
+        traits = self.scorer.table_traits(sample.scores, sample.features)
+        return nearest(sample.bits if self._by_bits else self._scale(traits), self._labeled[0])[1]
+
+    def _further(self, ours: Floats, theirs: Floats, material: float) -> Unlikeness | None:
+        """Whether calibration rows are closer to other labeled rows than these candidates are."""
+        ours, theirs = ours[:, None], theirs[~np.isnan(theirs), None]
+        near = crowded_tails(theirs, ours, level=_LEVEL / 2, material=material, sides=["low"])
+        # Close molecules are analogues and close scores are chance, so there a twin must be equal.
+        is_table = self.scorer.model is not None and not self.scorer.schema.molecules
+        limit = _TWIN * np.median(ours) if is_table and not self.has_moved and near else 0
+        if twins := [excess for excess in near if excess.cut <= limit]:
+            return Unlikeness("replicates", max(excess.size for excess in twins))
+        far = near + crowded_tails(
+            ours, theirs, level=_LEVEL / 2, material=material, sides=["high"]
+        )
+        return (
+            Unlikeness("further", max(e.size for e in far)) if far and self.scorer.model else None
+        )
+
+    @property
+    def _has_labeled_rows(self) -> bool:
+        """A bundle of format 1 keeps only its calibration rows, which then stand for all."""
+        return self.bundle.measured.is_whole
+
+    @property
+    def _by_bits(self) -> bool:
+        return self._has_labeled_rows and self.scorer.schema.molecules is not None
+
+    @cached_property
+    def _traits(self) -> Points:
+        measured, rows = self.bundle.measured, self.bundle.calibration
+        if self._has_labeled_rows:
+            return measured.bits if self._by_bits else measured.features
+        return self.scorer.table_traits(rows.reference.scores, rows.drift_features)
+
+    @cached_property
+    def _scale(self) -> Scale:
+        return Scale.of(self._traits, self.scorer.categorical)
+
+    @cached_property
+    def _labeled(self) -> tuple[Points, Hashes]:
+        rows = self.bundle.measured if self._has_labeled_rows else self.bundle.calibration
+        points = self._traits if self._by_bits else self._scale(self._traits)
+        return points, rows.frame["group"].to_numpy()
+
+    def _own_distances(self, rows: Calibration) -> Floats:
+        """From each calibration row to the closest labeled row that is not of its own group."""
+        if self._by_bits:
+            points = self._traits[self.bundle.measured.places_of(rows.hashes)]
+        else:
+            points = self._scale(
+                self.scorer.table_traits(rows.reference.scores, rows.drift_features)
+            )
+        among, groups = self._labeled
+        return nearest(points, among, (rows.frame["group"].to_numpy(), groups))[1]
+
+    def _some(self, rows: int, most: int) -> Counts:
+        return np.sort(self.rng.permutation(rows)[:most])
+
+
+def _named(found: list[Excess], names: list[str]) -> Iterator[Unlikeness]:
+    if found:
+        columns = tuple(dict.fromkeys(names[excess.column] for excess in found))
+        yield Unlikeness("features", found[0].size, columns)
