@@ -33,6 +33,18 @@ def test_the_readmes_commands_work_as_typed(monkeypatch):
     assert picks.join(pl.read_csv(EXAMPLES / "truth.csv"), on="id")["hit"].sum() > picks.height / 2
 
 
+def test_the_campaign_of_two_rounds_works_as_typed(monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    script = "".join(blocks((ROOT / "docs" / "pilot.md").read_text(encoding="utf-8"), "sh"))
+    done = subprocess.run(["bash", "-ec", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("is in doubt") == 1
+    truth = pl.read_csv("truth.csv")
+    first, second = (pl.read_csv(f"picks{n}.csv").join(truth, on="id") for n in (1, 2))
+    assert second["hit"].mean() > first["hit"].mean() > 0.8
+    assert not set(first["id"]) & set(second["id"])
+
+
 def test_the_python_example_works(capsys):
     shutil.copytree(EXAMPLES, "examples/data")
     exec(blocks(REFERENCE, "python")[0], {})
@@ -50,8 +62,10 @@ def test_every_command_option_and_exported_name_is_documented():
 
 
 def test_every_output_column_and_summary_key_is_documented(model, candidates):
-    found = nccs_cli.select([candidates, candidates], bundle=model)
+    found = nccs_cli.select([candidates, candidates], bundle=model, explain=True)
     names = [*found.rows.columns[candidates.width :], *found.summary, *found.summary["drift"]]
+    drawn = nccs_cli.pilot(candidates, bundle=model, output="p")
+    names += [*drawn.summary, *nccs_cli.select("p", results=drawn.rows.with_columns(y=1)).summary["pilot"]]
     assert [name for name in names if f"`{name}`" not in REFERENCE] == []
 
 

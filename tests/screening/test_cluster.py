@@ -1,5 +1,6 @@
 """A real Dask cluster, on loopback."""
 
+import polars as pl
 import os
 import signal
 import threading
@@ -13,7 +14,7 @@ from nccs_cli import NccsError
 from nccs_cli.screening import runners
 from tests.support import measured, spawn
 
-LIBRARY = measured(20_000, seed=2).drop("y")
+LIBRARY = pl.concat([measured(20_000, seed=2), measured(1500)[:50]]).drop("y")
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +31,7 @@ def client():
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("c.parquet", {"all_rows": True}), ("c.csv", {"randomize": True}), ("c.csv.gz", {})],
+    [("c.parquet", {"all_rows": True}), ("c.csv", {"randomize": True}), ("c.csv.gz", {}), ("c.csv", {"diverse": 9, "explain": True})],
 )
 def test_a_cluster_gives_the_same_result(client, model, name, options):
     if name.endswith("parquet"):
@@ -42,6 +43,18 @@ def test_a_cluster_gives_the_same_result(client, model, name, options):
     shared = nccs_cli.select(name, bundle=model, scheduler=address, batch_size=3000, **options)
     assert shared.rows.equals(alone.rows)
     assert shared.summary == alone.summary
+
+
+def test_a_cluster_raises_the_same_doubts_and_draws_the_same_pilot(client, model, tmp_path):
+    family = LIBRARY[:700].with_columns(a=2 + pl.col("a") / 5, b=1.0, c=5.0)
+    pl.concat([LIBRARY, family]).write_parquet("c.parquet")
+    shared = {"scheduler": client.scheduler.address, "batch_size": 3000}
+    one, other = (nccs_cli.select("c.parquet", bundle=model, **how).summary for how in ({}, shared))
+    assert one["doubts"] == other["doubts"] != []
+    for name, how in ("alone", {}), ("shared", shared):
+        nccs_cli.pilot("c.parquet", bundle=model, output=name, **how)
+    for file in (tmp_path / "alone").iterdir():
+        assert file.read_bytes() == (tmp_path / "shared" / file.name).read_bytes()
 
 
 def test_a_worker_killed_mid_run_is_retried_and_never_counted_twice(client, model, tmp_path):

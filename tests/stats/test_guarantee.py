@@ -1,14 +1,15 @@
 """Seeded simulations. Each limit allows three standard errors, and each has a broken twin."""
 
+from scipy.stats import betabinom
 import numpy as np
 import pytest
 
-from nccs_cli.stats.bound import false_picks_bound
+from nccs_cli.stats.bound import false_picks_bound, most_nulls
 from nccs_cli.stats.draws import Purpose, uniforms_at
 from nccs_cli.stats.metrics import fdp_and_power
 from nccs_cli.stats.pvalues import Reference, randomized_ranks
 from nccs_cli.stats.simulation import SETTINGS
-from nccs_cli.workflows.evaluate import Batch
+from nccs_cli.stats.backtest import Batch
 from tests.support import at_most
 
 
@@ -67,11 +68,11 @@ def test_a_rows_uniform_draw_depends_on_its_position_alone():
 def bound_and_truth(batch, method, q, rng):
     selected = batch.selected(method, q)
     picked = batch.reference.histogram(batch.reference.ranks(batch.scores[selected]))
-    bound = false_picks_bound(picked, len(selected), rng)
+    bound = false_picks_bound(picked, most_nulls(batch.reference.histogram(batch.reference.ranks(batch.scores))), rng)
     return bound, (selected & ~batch.hit).sum(), selected.sum()
 
 
-@pytest.mark.parametrize(("hit_rate", "method"), [(0.03, "bh"), (0.4, "storey")])
+@pytest.mark.parametrize(("hit_rate", "method"), [(0.03, "bh"), (0.4, "storey"), (0.9, "storey")])
 def test_the_bound_holds_in_nine_batches_of_ten(hit_rate, method):
     rng = np.random.default_rng(2)
     batches = (
@@ -91,3 +92,16 @@ def test_the_bound_is_tight_enough_to_be_useful():
         bound, _, picks = bound_and_truth(Batch(nulls, scores[2000:], hit[2000:]), "bh", 0.1, rng)
         shares.append(bound / picks)
     assert np.median(shares) <= 0.2
+
+
+def test_the_limit_on_nulls_is_the_beta_binomial_one():
+    histogram = np.r_[900, np.zeros(19, int), np.full(20, 3)]
+    limit = most_nulls(histogram)
+    assert betabinom(limit, 20, 20).cdf(60) > 0.02 >= betabinom(limit + 1, 20, 20).cdf(60)
+
+
+def test_with_common_hits_the_bound_is_under_twice_the_false_picks():
+    rng = np.random.default_rng(4)
+    batches = [Batch(Reference(*draw(rng, 2000, 0.8)), *draw(rng, 1000, 0.8)) for _ in range(30)]
+    bound, false, _ = np.array([bound_and_truth(b, "storey", 0.1, rng) for b in batches]).T
+    assert np.median(bound) <= 2 * np.median(false)

@@ -1,3 +1,9 @@
+from nccs_cli.options import Reading, Training
+from nccs_cli.runtime.files import Scratch
+from nccs_cli.runtime.messages import Messages
+from nccs_cli.labeled.dataset import read_dataset
+from nccs_cli.labeled.splits import series_splits
+from nccs_cli.tables.sources import find_sources
 import numpy as np
 import polars as pl
 import pytest
@@ -45,3 +51,30 @@ def test_going_forward_in_time_shows_a_drift_that_random_splits_hide(time):
 def test_dates_that_could_be_read_two_ways_are_refused():
     with pytest.raises(NccsError, match="cannot place"):
         evaluate(measured(99).with_columns(t=pl.lit("01/02/2024")), order_by="t")
+
+
+def test_when_time_breaks_every_rule_the_advice_says_so_and_a_pilot_holds():
+    rows = measured(3000).with_columns(t=pl.int_range(3000), s=pl.col("y") + pl.int_range(3000) / 600)
+    options = {"score_column": "s", "q": [0.1, 0.2], "order_by": "t", "repeats": 2}
+    assert evaluate(rows, **options).summary["advice"].startswith("None held")
+    found = evaluate(rows, pilot=60, **options)
+    pilot = found.rows.filter(method="pilot", q=0.2).row(0, named=True)
+    assert (pilot["fdp"] <= 0.2, pilot["picks"] > 50) == (True, True)
+    assert "A pilot holds on any library" in found.summary["advice"]
+    with pytest.raises(NccsError, match="Lower --pilot"):
+        evaluate(rows, pilot=750, **options)
+
+
+def test_series_are_hidden_whole():
+    cores = ["c1ccc2ccccc2c1S(=O)(=O)NC", "C1CC2CCN1CC2C(=O)OCBr", "c1cnc2[nH]c(I)cc2n1", "N#CC1CC(=O)OC1C#CC=S"]
+    smiles = [core + "C" * n for core in cores for n in range(3, 18)]
+    rows = pl.DataFrame({"smiles": smiles, "y": np.arange(60) % 3})
+    with Scratch() as scratch:
+        training = Training(response="y", target=">=1", smiles="smiles")
+        dataset = read_dataset(find_sources(rows, scratch), training, Reading(), 1, Messages())
+    hidden = [mask.reshape(4, 15) for _, mask in series_splits(dataset.labeled, 8, 0)]
+    assert {tuple(sorted(mask.sum(axis=1))) for mask in hidden} == {(0, 0, 0, 15)}
+    assert len({mask.tobytes() for mask in hidden}) > 1
+    assert evaluate(rows, smiles="smiles", split="series", repeats=2).summary["candidates_per_batch"] == 15
+    with pytest.raises(NccsError, match="--smiles"):
+        evaluate(measured(99), split="series")

@@ -1,0 +1,176 @@
+"""Ordinary ways of working that break the guarantee, each beside one that does not."""
+
+import json
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import nccs_cli
+from nccs_cli import Bundle, NccsError
+from nccs_cli.bundle.migration import from_format_1
+from tests.support import measured
+
+TARGET = {"response": "y", "target": ">=1", "save": False}
+LIBRARY = measured(4000, seed=7)
+
+
+def codes(candidates, bundle, **options):
+    summary = nccs_cli.select(candidates, bundle=bundle, **options).summary
+    assert (summary["guarantee"] == "in doubt") == bool(summary["doubts"])
+    return [doubt["code"] for doubt in summary["doubts"]]
+
+
+def as_format_1(bundle):
+    """With only what the first format kept."""
+    manifest = bundle.manifest.model_copy(update={"fit_objections": [], "calibration_objections": []})
+    manifest, known = from_format_1(manifest, bundle.trained, bundle.holdout, bundle.calibration)
+    return replace(bundle, manifest=manifest, measured=known)
+
+
+def with_family(rows, share=0.04):
+    family = measured(int(share * rows.height), seed=8).with_columns(a=2 + pl.col("a") / 5, b=1.0, c=5 + pl.col("c") / 5)
+    return pl.concat([rows, family])
+
+
+@pytest.fixture(params=[2, 1], ids=["format 2", "format 1"])
+def kept(request):
+    return (lambda bundle: bundle) if request.param == 2 else as_format_1
+
+
+def test_sound_libraries_raise_no_doubt(model, kept):
+    pools = [measured(1500, seed=seed) for seed in range(20, 30)]
+    poorer = [pool.filter((pl.col("y") < 1) | (pl.int_range(1500) % 3 == 0)) for pool in pools]
+    assert sum(bool(codes(rows, kept(model))) for rows in pools + poorer) <= 1
+
+
+def test_a_small_strange_family_is_seen_among_the_picks(model, kept):
+    summary = nccs_cli.select(with_family(LIBRARY), bundle=kept(model)).summary
+    assert [doubt["code"] for doubt in summary["doubts"]] == ["unfamiliar_picks"]
+    assert (summary["drift"]["detected"], summary["drift"]["features"]) == (True, [])
+
+
+def test_it_is_seen_in_a_large_library_with_few_hits_however_that_is_batched(model):
+    rows = measured(300_000, seed=9)
+    rows = with_family(rows.filter((pl.col("y") < 0) | (pl.int_range(300_000) % 100 == 0)), 0.003)
+    one, other = (nccs_cli.select(rows, bundle=model, q=0.3, batch_size=n).summary for n in (9000, 10**6))
+    assert one["doubts"] == other["doubts"] != []
+
+
+def test_picks_with_an_unseen_level_are_doubted():
+    def with_kind(rows, kinds="pq"):
+        return rows.with_columns(kind=pl.Series(np.random.default_rng(0).choice(list(kinds), rows.height)))
+
+    bundle = nccs_cli.fit(with_kind(measured(1500)), **TARGET)
+    new = with_kind(measured(3000, seed=3).filter(pl.col("y") > 1.2).head(200), "z")
+    assert codes(with_kind(LIBRARY), bundle) == []
+    assert codes(pl.concat([with_kind(LIBRARY), new]), bundle) == ["unfamiliar_picks"]
+
+
+@pytest.mark.parametrize("options", [{}, {"reuse_hits": True}, {"score_column": "a"}])
+@pytest.mark.parametrize("cut", [-0.7, 1.5])
+def test_a_filtered_library_is_doubted(options, cut):
+    bundle = nccs_cli.fit(measured(1500), **TARGET, **options)
+    assert codes(LIBRARY, bundle) == []
+    assert codes(LIBRARY.filter(pl.col("a") + pl.col("b") > cut), bundle) in (["filtered"], ["drift"])
+
+
+@pytest.mark.parametrize(("options", "jitter"), [({}, 0), ({}, 0.003), ({"score_column": "a"}, 0)])
+def test_replicates_without_a_group_are_doubted(options, jitter, kept):
+    rows = pl.concat([measured(400, noise=0.8)] * 4).rename({"id": "sample"})
+    rows = rows.with_columns(pl.col("a") + jitter * np.random.default_rng(0).standard_normal(1600))
+    fresh = measured(1500, seed=1, noise=0.8)
+    summary = nccs_cli.select(fresh, bundle=kept(nccs_cli.fit(rows, drop="sample", **TARGET, **options))).summary
+    assert summary["doubts"][0]["code"] == "replicates"
+    assert summary["doubts"][0]["remedy"].endswith("--group COLUMN")
+    assert codes(fresh, kept(nccs_cli.fit(rows, group="sample", **TARGET, **options))) == []
+
+
+def test_equal_rates_of_twins_are_fine():
+    rows = measured(1000).drop("id").sample(3000, with_replacement=True, seed=0)
+    assert codes(rows[2000:], nccs_cli.fit(rows[:2000], **TARGET)) == []
+
+
+def test_what_fit_objects_to_reaches_select_and_its_remedy_works_as_typed(nccs, candidates):
+    rows = measured(300)
+    pl.concat([rows, rows.with_columns(pl.col("a", "b") + 0.2)]).write_csv("l.csv")
+    fitted = nccs("fit", "l.csv", "--response", "y", "--target", ">=1", "--id", "id", "--drop", "c")
+    assert "repeat the id" in fitted.err
+    assert nccs("select", "candidates.csv", "--fail-on-drift", "--summary", "s.json").code == 0
+    (doubt,) = json.loads(Path("s.json").read_text())["doubts"]
+    assert doubt["remedy"] in nccs("inspect").out
+    assert nccs(*shlex.split(doubt["remedy"])[1:]).code == 0
+    assert nccs_cli.select("candidates.csv").summary["guarantee"] == "finite-sample"
+    assert [f["name"] for f in json.loads(nccs("inspect", "--json").out)["models"][0]["features"]] == ["a", "b"]
+
+
+@pytest.mark.parametrize("has_column", [True, False])
+def test_a_few_large_groups_among_the_picks_are_doubted(has_column):
+    bundle = nccs_cli.fit(measured(1500), group="id", **TARGET)
+    rows = LIBRARY if has_column else LIBRARY.drop("id")
+    repeated = rows.filter(pl.col("y") > 1.5).head(6)
+    assert codes(rows, bundle) == []
+    assert codes(pl.concat([rows, *[repeated] * 9]), bundle) == ["repeated_groups"]
+
+
+def test_labeled_rows_that_no_id_gives_away_are_doubted():
+    bundle = nccs_cli.fit(LIBRARY[:1000].drop("id"), **TARGET)
+    assert "already_measured" in codes(LIBRARY, bundle)
+    assert codes(LIBRARY, bundle, include_measured=True) == []
+
+
+@pytest.mark.parametrize("picked", [False, True])
+def test_appending_rows_chosen_by_their_score_is_doubted_until_they_go(model, kept, picked):
+    batch = measured(1000, seed=11)
+    selected = nccs_cli.select(batch, bundle=model, all_rows=True).rows["selected"]
+    biased = nccs_cli.calibrate(batch.filter(selected == picked), bundle=model, append=True)
+    biased = Bundle.load(nccs_cli.calibrate(measured(99, seed=12), bundle=biased, append=True).save("b.nccs").path)
+    assert "biased_calibration" in codes(LIBRARY, kept(biased))
+    assert "--train-only" in kept(biased).doubts()[0]["remedy"]
+    assert codes(LIBRARY, nccs_cli.calibrate(bundle=biased)) == []
+
+
+def test_it_is_doubted_when_hits_were_reused_too():
+    bundle = nccs_cli.fit(measured(2500), response="y", target=">=2", id="id", save=False)
+    selected = nccs_cli.select(LIBRARY, bundle=bundle, all_rows=True).rows["selected"]
+    assert bundle.calibration.reused.any()
+    assert nccs_cli.calibrate(LIBRARY.filter(~selected), bundle=bundle, append=True).doubts()
+    assert not nccs_cli.calibrate(LIBRARY, bundle=bundle, append=True).doubts()
+
+
+def test_appending_a_random_sample_is_fine_even_if_it_is_poorer_in_hits(model):
+    batch = measured(1500, seed=13)
+    for rows in batch, batch.filter((pl.col("y") < 1) | (pl.int_range(1500) % 4 == 0)):
+        assert nccs_cli.calibrate(rows, bundle=model, append=True).doubts() == []
+
+
+def test_replacing_the_calibration_by_unpicked_rows_is_doubted_by_select(model):
+    batch = measured(1000, seed=11)
+    selected = nccs_cli.select(batch, bundle=model, all_rows=True).rows["selected"]
+    assert codes(LIBRARY, nccs_cli.calibrate(batch.filter(~selected), bundle=model)) != []
+
+
+def test_in_doubt_there_is_no_confidence_statement_no_advice_and_a_remedy_that_runs(select, nccs):
+    LIBRARY.write_csv("sound.csv")
+    with_family(LIBRARY).write_csv("odd library.csv")
+    sound, odd = select("sound.csv"), select("odd library.csv", "--report", "r.html")
+    for phrase in "90% confidence", "--method storey":
+        assert phrase in sound.err
+        assert phrase not in odd.err + Path("r.html").read_text()
+    LIBRARY.with_columns(pl.col("c") * 100).write_csv("moved.csv")
+    assert "smallest q" in select("sound.csv", "--q", "1e-4").err
+    assert "smallest q" not in select("moved.csv", "--q", "1e-4").err
+    remedy = odd.err.partition("Remedy: ")[2].splitlines()[0]
+    assert nccs(*shlex.split(remedy)[1:]).code == 0
+    assert Path("round1/measure.csv").exists()
+    select("odd library.csv", "--fail-on-drift").failed(3)
+
+
+def test_a_selection_that_hangs_on_a_few_nulls_is_called_fragile(model):
+    weak = nccs_cli.fit(measured(400, noise=1.2), **TARGET)
+    for bundle, noise, is_fragile in (weak, 1.2, True), (model, 0.3, False):
+        notes = nccs_cli.select(measured(1000, seed=1, noise=noise), bundle=bundle).summary["notes"]
+        assert any("fragile" in note for note in notes) == is_fragile
