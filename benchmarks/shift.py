@@ -1,6 +1,6 @@
-"""The drift check, weighted selection and the bound for a batch, through the Python API.
+"""The drift check and weighted selection, through the Python API.
 
-python benchmarks/shift.py [--parts drift weights bound] [--data DATA_FOLDER]
+python benchmarks/shift.py [--parts drift weights] [--data DATA_FOLDER]
 """
 
 import argparse
@@ -71,7 +71,11 @@ def drift_alarms(setting, seed):
 
 
 def drift(options):
-    runs = [run for s in SETTINGS for run in replicate(partial(drift_alarms, s), range(15))]
+    runs = [
+        run
+        for s in ("upper-tail", "interval")
+        for run in replicate(partial(drift_alarms, s), range(15))
+    ]
     shares = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
     rows = [
         [
@@ -139,35 +143,8 @@ def weights(_options):
     print("\nA million candidates: {:.1f} s without weights, {:.1f} s with.".format(*seconds))
 
 
-def bounded_batches(seed):
-    """One model, and 50 fresh sets of 1,000 null rows and 20,000 candidates."""
-    rng, found = np.random.default_rng(seed), {"bh": [], "storey": []}
-    model = fit("upper-tail", draw("upper-tail", 1800, rng)[0], seed, holdout=0)
-    for batch in range(50):
-        labeled, hit = draw("upper-tail", 2000, rng)
-        bundle = nccs_cli.calibrate(labeled.filter(~hit).head(1000), bundle=model, threads=1)
-        rows, hit = draw("upper-tail", 20_000, rng)
-        for method, results in found.items():
-            one = select(rows, bundle, method=method, seed=batch)
-            false = np.count_nonzero(~hit[one.rows["source_row"] - 1])
-            results.append((one.summary["false_picks_bound"], false, one.rows.height))
-    return found
-
-
-def bound(_options):
-    runs, table = replicate(bounded_batches, range(10)), []
-    for method in runs[0]:
-        limit, false, picks = np.concatenate([run[method] for run in runs]).T
-        shares = [np.median(values / picks) for values in (limit, false)]
-        table.append(
-            [f"`{method}`", f"{np.mean(false <= limit):.1%}", *(f"{s:.3f}" for s in shares)]
-        )
-    headings = ["Method", "Bound held", "Median bound / picks", "Median FDP"]
-    print_table("The bound, over 500 batches at q = 0.1", headings, table)
-
-
 def main():
-    parts = {"drift": drift, "weights": weights, "bound": bound}
+    parts = {"drift": drift, "weights": weights}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", type=Path, help="a folder with expansionrx_train.csv")

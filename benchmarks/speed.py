@@ -21,11 +21,8 @@ from common import print_table
 
 import nccs_cli
 from nccs_cli.runtime.cores import thread_count
-from nccs_cli.runtime.messages import Messages
 from nccs_cli.scoring.forest import Forest, blend
 from nccs_cli.scoring.model import Model, vectorised_scores
-from nccs_cli.screening.drift import check_drift
-from nccs_cli.screening.sample import Sample
 from nccs_cli.tables.writing import Destination
 
 HERE = Path(__file__).parent
@@ -134,27 +131,12 @@ def end_to_end(folder):
     print_table(
         "5 million rows", ["Model", "Input", "Picks", "Plain script", "nccs", "Ratio"], table
     )
-    drift_cost(folder)
 
 
-def drift_cost(folder):
-    """All the work that the check adds: sampling each block, and comparing the sample."""
-    bundle = bundles(folder)["400 trees of 31 leaves"]
-    matrix, drift_features = (
-        draw(125_000, 1)[0].drop("id").to_numpy(),
-        list(bundle.manifest.drift_features),
-    )
-    scores, offsets = bundle.model.score(matrix), np.arange(len(matrix))
-
-    def check():
-        sample = Sample.empty(len(drift_features))
-        for start in range(0, 5 * MILLION, len(matrix)):
-            more = Sample.draw(0, start, offsets, offsets >= 0, scores, matrix, drift_features)
-            sample = sample.merge(more, start + len(matrix))
-        check_drift(bundle, sample, None, "bh", Messages(silent=True))
-
-    whole = select(library(folder, 5, "parquet"), bundle, folder / "ours.parquet")[0]
-    print(f"\nThe drift check takes {timed(check) / whole:.1%} of the first run.")
+def scaling_row(name, runs):
+    costs = [f"{seconds:.1f} s, {peak:,.0f} MB" for seconds, peak in runs]
+    time_ratio, memory_ratio = np.divide(runs[1], runs[0])
+    return [name, *costs, f"{time_ratio:.1f}", f"{memory_ratio:.2f}"]
 
 
 def scaling(folder):
@@ -167,11 +149,15 @@ def scaling(folder):
                 os.sync()
                 runs.append(select(path, bundle, output, "--temp-dir", folder, *more))
                 output.unlink()
-            costs = [f"{seconds:.1f} s, {peak:,.0f} MB" for seconds, peak in runs]
-            time_ratio, memory_ratio = np.divide(runs[1], runs[0])
-            table.append(
-                [" ".join([kind, *more]), *costs, f"{time_ratio:.1f}", f"{memory_ratio:.2f}"]
+            table.append(scaling_row(" ".join([kind, *more]), runs))
+    runs = []
+    for millions in (2, 20):
+        with tempfile.TemporaryDirectory(dir=folder) as parent:
+            arguments = library(folder, millions, "parquet"), "--bundle", bundle.path, "--quiet"
+            runs.append(
+                measure(NCCS, "pilot", *arguments, "-o", Path(parent, "p"), "--temp-dir", folder)
             )
+    table.append(scaling_row("parquet, `pilot`", runs))
     print_table(
         "Scaling", ["Run", "2 million rows", "20 million", "Time ratio", "Memory ratio"], table
     )

@@ -65,7 +65,10 @@ def test_every_output_column_and_summary_key_is_documented(model, candidates):
     found = nccs_cli.select([candidates, candidates], bundle=model, explain=True)
     names = [*found.rows.columns[candidates.width :], *found.summary, *found.summary["drift"]]
     drawn = nccs_cli.pilot(candidates, bundle=model, output="p")
-    names += [*drawn.summary, *nccs_cli.select("p", results=drawn.rows.with_columns(y=1)).summary["pilot"]]
+    names += [
+        *drawn.summary,
+        *nccs_cli.select("p", results=drawn.rows.with_columns(y=1)).summary["pilot"],
+    ]
     assert [name for name in names if f"`{name}`" not in REFERENCE] == []
 
 

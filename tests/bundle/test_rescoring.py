@@ -35,9 +35,17 @@ def upgrade(monkeypatch):
 
 def test_calibration_rows_get_the_arithmetic_that_candidates_get(upgrade):
     rows = molecules(250).with_columns(dose=pl.int_range(250) % 7)
-    options = {"smiles": "smiles", "feature": "dose", "response": "y", "target": ">=1.5", "score": "trees"}
+    options = {
+        "smiles": "smiles",
+        "feature": "dose",
+        "response": "y",
+        "target": ">=1.5",
+        "score": "trees",
+    }
     bundle = nccs_cli.fit(rows, bundle="b.nccs", **options)
-    assert "scored again" not in " ".join(nccs_cli.select(rows[:5], bundle="b.nccs").summary["notes"])
+    assert "scored again" not in " ".join(
+        nccs_cli.select(rows[:5], bundle="b.nccs").summary["notes"]
+    )
     upgrade(respells=True)
     own = bundle.calibration.frame.select("smiles", dose="input:0")
     found = nccs_cli.select(own, bundle="b.nccs", all_rows=True, include_measured=True)
@@ -49,14 +57,19 @@ def test_calibration_rows_get_the_arithmetic_that_candidates_get(upgrade):
 
     again = nccs_cli.calibrate(rows, bundle="b.nccs")
     assert sorted(again.calibration.reference.scores) == sorted(scores)
-    assert "scored again" not in " ".join(nccs_cli.select(rows[:5], bundle="b.nccs").summary["notes"])
+    assert "scored again" not in " ".join(
+        nccs_cli.select(rows[:5], bundle="b.nccs").summary["notes"]
+    )
 
 
 @pytest.mark.parametrize("respells", [False, True])
 def test_format_1_names_a_calibrate_that_works_without_refitting(nccs, upgrade, respells):
     for name in "molecules.nccs", "molecules-labeled.csv", "molecules-candidates.csv":
         shutil.copy(RELEASED / name, name)
-    before, select = nccs_cli.Bundle.load("molecules.nccs"), ["select", "molecules-candidates.csv", "--bundle", "molecules.nccs"]
+    before, select = (
+        nccs_cli.Bundle.load("molecules.nccs"),
+        ["select", "molecules-candidates.csv", "--bundle", "molecules.nccs"],
+    )
     upgrade(respells=respells)
     refused = nccs(*select)
     refused.failed(1, "nccs calibrate FILE")
@@ -74,6 +87,8 @@ def test_fit_says_when_stereoisomers_often_disagree(caplog):
     smiles = [f"{stem}[C{mark}H](N)S" for stem in stems for mark in ("@", "@@")]
     for pattern, is_said in ([0, 0, 2, 2], False), ([0, 2], True):
         rows = pl.DataFrame({"smiles": smiles, "y": np.resize(pattern, len(smiles))})
-        bundle = nccs_cli.fit(rows, smiles="smiles", response="y", target=">=1", score="kernel", save=False)
+        bundle = nccs_cli.fit(
+            rows, smiles="smiles", response="y", target=">=1", score="kernel", save=False
+        )
         assert ("stereoisomers disagree" in caplog.text) == is_said
         assert not set(bundle.trained["group"]) & set(bundle.calibration.hashes["group"])

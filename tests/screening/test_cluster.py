@@ -1,11 +1,11 @@
 """A real Dask cluster, on loopback."""
 
-import polars as pl
 import os
 import signal
 import threading
 import time
 
+import polars as pl
 import pytest
 from distributed import Client, LocalCluster
 
@@ -31,7 +31,12 @@ def client():
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("c.parquet", {"all_rows": True}), ("c.csv", {"randomize": True}), ("c.csv.gz", {}), ("c.csv", {"diverse": 9, "explain": True})],
+    [
+        ("c.parquet", {"all_rows": True}),
+        ("c.csv", {"randomize": True}),
+        ("c.csv.gz", {}),
+        ("c.csv", {"diverse": 9, "explain": True}),
+    ],
 )
 def test_a_cluster_gives_the_same_result(client, model, name, options):
     if name.endswith("parquet"):

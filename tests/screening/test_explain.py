@@ -16,14 +16,25 @@ def test_a_table_pick_gets_the_closest_hit_and_null_by_id(model, candidates):
     picks, labeled = rows.filter("selected"), measured(1500)
     assert rows["nearest_hit"].is_not_null().to_list() == rows["selected"].to_list()
     spread = labeled["a", "b", "c"].to_numpy().std(axis=0) * 3**0.5
-    for kind, known in ("hit", labeled.filter(labeled["y"] >= 1)), ("null", labeled.filter(labeled["y"] < 1)):
+    for kind, known in (
+        ("hit", labeled.filter(labeled["y"] >= 1)),
+        ("null", labeled.filter(labeled["y"] < 1)),
+    ):
         distances = cdist(*(frame["a", "b", "c"].to_numpy() / spread for frame in (picks, known)))
-        assert picks[f"nearest_{kind}"].to_list() == known["id"].gather(distances.argmin(axis=1)).to_list()
-        np.testing.assert_allclose(picks[f"nearest_{kind}_similarity"], 1 / (1 + distances.min(axis=1)), atol=1e-3)
+        assert (
+            picks[f"nearest_{kind}"].to_list()
+            == known["id"].gather(distances.argmin(axis=1)).to_list()
+        )
+        np.testing.assert_allclose(
+            picks[f"nearest_{kind}_similarity"], 1 / (1 + distances.min(axis=1)), atol=1e-3
+        )
 
 
 def test_a_molecule_gets_rdkits_tanimoto_and_a_row_number():
-    labeled, morgan = molecules(200), rdFingerprintGenerator.GetMorganGenerator(radius=2, fpSize=2048)
+    labeled, morgan = (
+        molecules(200),
+        rdFingerprintGenerator.GetMorganGenerator(radius=2, fpSize=2048),
+    )
     options = {"smiles": "smiles", "response": "y", "target": ">=1.5", "explain": True}
     picks = nccs_cli.select(molecules(100, seed=1), labeled=labeled, **options).rows
     known = [morgan.GetFingerprint(Chem.MolFromSmiles(text)) for text in labeled["smiles"]]
@@ -38,4 +49,6 @@ def test_a_molecule_gets_rdkits_tanimoto_and_a_row_number():
 def test_a_bundle_without_features_says_why_it_cannot_explain():
     released = Path(__file__).parent.parent / "bundle" / "released" / "format-1"
     with pytest.raises(NccsError, match="format 1"):
-        nccs_cli.select(released / "table-candidates.csv", bundle=released / "table.nccs", explain=True)
+        nccs_cli.select(
+            released / "table-candidates.csv", bundle=released / "table.nccs", explain=True
+        )

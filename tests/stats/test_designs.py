@@ -39,7 +39,9 @@ def test_over_every_draw_a_pilot_keeps_to_q_exactly(rows, size, q, method):
     assert exact_fdr(*zip(*rows, strict=True), size, q, method) <= Fraction(str(q))
 
 
-@pytest.mark.parametrize("scores", [[0] * 10, range(10), range(10, 0, -1)], ids=["tied", "best", "worst"])
+@pytest.mark.parametrize(
+    "scores", [[0] * 10, range(10), range(10, 0, -1)], ids=["tied", "best", "worst"]
+)
 def test_the_worst_shortlists_come_close_to_q_and_never_pass_it(scores):
     none = [False] * 10
     rates = [exact_fdr(scores, np.arange(10) < 10 - nulls, none, 4, 0.2) for nulls in range(11)]

@@ -1,15 +1,15 @@
 """Seeded simulations. Each limit allows three standard errors, and each has a broken twin."""
 
-from scipy.stats import betabinom
 import numpy as np
 import pytest
+from scipy.stats import betabinom
 
+from nccs_cli.stats.backtest import Batch
 from nccs_cli.stats.bound import false_picks_bound, most_nulls
 from nccs_cli.stats.draws import Purpose, uniforms_at
 from nccs_cli.stats.metrics import fdp_and_power
 from nccs_cli.stats.pvalues import Reference, randomized_ranks
 from nccs_cli.stats.simulation import SETTINGS
-from nccs_cli.stats.backtest import Batch
 from tests.support import at_most
 
 
@@ -68,7 +68,9 @@ def test_a_rows_uniform_draw_depends_on_its_position_alone():
 def bound_and_truth(batch, method, q, rng):
     selected = batch.selected(method, q)
     picked = batch.reference.histogram(batch.reference.ranks(batch.scores[selected]))
-    bound = false_picks_bound(picked, most_nulls(batch.reference.histogram(batch.reference.ranks(batch.scores))), rng)
+    bound = false_picks_bound(
+        picked, most_nulls(batch.reference.histogram(batch.reference.ranks(batch.scores))), rng
+    )
     return bound, (selected & ~batch.hit).sum(), selected.sum()
 
 

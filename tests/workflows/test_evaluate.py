@@ -1,16 +1,15 @@
-from nccs_cli.options import Reading, Training
-from nccs_cli.runtime.files import Scratch
-from nccs_cli.runtime.messages import Messages
-from nccs_cli.labeled.dataset import read_dataset
-from nccs_cli.labeled.splits import series_splits
-from nccs_cli.tables.sources import find_sources
 import numpy as np
 import polars as pl
 import pytest
 
 import nccs_cli
 from nccs_cli import NccsError
-from nccs_cli.options import METHODS
+from nccs_cli.labeled.dataset import read_dataset
+from nccs_cli.labeled.splits import series_splits
+from nccs_cli.options import METHODS, Reading, Training
+from nccs_cli.runtime.files import Scratch
+from nccs_cli.runtime.messages import Messages
+from nccs_cli.tables.sources import find_sources
 from tests.support import measured
 
 
@@ -54,7 +53,9 @@ def test_dates_that_could_be_read_two_ways_are_refused():
 
 
 def test_when_time_breaks_every_rule_the_advice_says_so_and_a_pilot_holds():
-    rows = measured(3000).with_columns(t=pl.int_range(3000), s=pl.col("y") + pl.int_range(3000) / 600)
+    rows = measured(3000).with_columns(
+        t=pl.int_range(3000), s=pl.col("y") + pl.int_range(3000) / 600
+    )
     options = {"score_column": "s", "q": [0.1, 0.2], "order_by": "t", "repeats": 2}
     assert evaluate(rows, **options).summary["advice"].startswith("None held")
     found = evaluate(rows, pilot=60, **options)
@@ -66,8 +67,13 @@ def test_when_time_breaks_every_rule_the_advice_says_so_and_a_pilot_holds():
 
 
 def test_series_are_hidden_whole():
-    cores = ["c1ccc2ccccc2c1S(=O)(=O)NC", "C1CC2CCN1CC2C(=O)OCBr", "c1cnc2[nH]c(I)cc2n1", "N#CC1CC(=O)OC1C#CC=S"]
-    smiles = [core + "C" * n for core in cores for n in range(3, 18)]
+    cores = [
+        "c1ccc2ccccc2c1S(=O)(=O)NC",
+        "C1CC2CCN1CC2C(=O)OCBr",
+        "c1cnc2[nH]c(I)cc2n1",
+        "OP(=O)(O)C1CC(=O)OC1C#CC=S",
+    ]
+    smiles = ["C" * n + core for core in cores for n in range(3, 18)]
     rows = pl.DataFrame({"smiles": smiles, "y": np.arange(60) % 3})
     with Scratch() as scratch:
         training = Training(response="y", target=">=1", smiles="smiles")
@@ -75,6 +81,9 @@ def test_series_are_hidden_whole():
     hidden = [mask.reshape(4, 15) for _, mask in series_splits(dataset.labeled, 8, 0)]
     assert {tuple(sorted(mask.sum(axis=1))) for mask in hidden} == {(0, 0, 0, 15)}
     assert len({mask.tobytes() for mask in hidden}) > 1
-    assert evaluate(rows, smiles="smiles", split="series", repeats=2).summary["candidates_per_batch"] == 15
+    assert (
+        evaluate(rows, smiles="smiles", split="series", repeats=2).summary["candidates_per_batch"]
+        == 15
+    )
     with pytest.raises(NccsError, match="--smiles"):
         evaluate(measured(99), split="series")

@@ -41,7 +41,9 @@ def decided(results, **options):
 def test_the_shortlist_is_the_best_rows_and_the_plate_is_blind(model, plate):
     scores = nccs_cli.select("library.csv", bundle=model, top=150).rows
     shortlist = pl.read_parquet("p/shortlist.parquet")
-    assert shortlist["id", "source_row", "membership_score"].equals(scores["id", "source_row", "membership_score"])
+    assert shortlist["id", "source_row", "membership_score"].equals(
+        scores["id", "source_row", "membership_score"]
+    )
     assert plate.columns == ["pilot_id", "id", "a", "b", "c", "source_row", "y"]
     assert set(plate["id"]) == set(shortlist.filter("drawn")["id"])
     assert pl.read_csv("p/measure.csv")["y"].null_count() == plate["pilot_id"].n_unique() == 30
@@ -53,17 +55,34 @@ def test_select_is_pooled_bh_on_the_undrawn_rows(plate):
     plate.write_csv("p/measure.csv")
     found = nccs_cli.select("p", q=0.3, all_rows=True)
     rows, shortlist = found.rows, pl.read_parquet("p/shortlist.parquet")
-    nulls = shortlist.join(plate.filter(pl.col("y") < 1), on="pilot_id")["membership_score"].to_numpy()
+    nulls = shortlist.join(plate.filter(pl.col("y") < 1), on="pilot_id")[
+        "membership_score"
+    ].to_numpy()
     p_values = (1 + (nulls >= rows["membership_score"].to_numpy()[:, None]).sum(axis=1)) / 31
     np.testing.assert_allclose(rows["q_value"], false_discovery_control(p_values))
     assert (rows.height, set(rows["id"]) & set(plate["id"])) == (120, set())
     assert LIBRARY["id"].gather(rows["source_row"] - 1).equals(rows["id"])
-    assert rows.columns == nccs_cli.select("library.csv", labeled=measured(99), response="y", target=">=1").rows.columns
+    assert (
+        rows.columns
+        == nccs_cli.select(
+            "library.csv", labeled=measured(99), response="y", target=">=1"
+        ).rows.columns
+    )
     summary, hits = found.summary, 30 - len(nulls)
     low, high = summary["pilot"].pop("hit_rate_interval")
-    assert summary["pilot"] == {"size": 30, "shortlist": 150, "measured": 30, "hits": hits, "hit_rate": hits / 30}
+    assert summary["pilot"] == {
+        "size": 30,
+        "shortlist": 150,
+        "measured": 30,
+        "hits": hits,
+        "hit_rate": hits / 30,
+    }
     assert low < hits / 30 < high
-    assert (summary["method"], summary["guarantee"], summary["selected"] > 0) == ("pooled", "finite-sample", True)
+    assert (summary["method"], summary["guarantee"], summary["selected"] > 0) == (
+        "pooled",
+        "finite-sample",
+        True,
+    )
 
 
 def test_it_keeps_to_q_and_draws_uniformly_with_a_misleading_score_and_no_labeled_rows():
@@ -72,7 +91,9 @@ def test_it_keeps_to_q_and_draws_uniformly_with_a_misleading_score_and_no_labele
     for seed in range(60):
         found = nccs_cli.pilot(rows, size=15, shortlist=70, seed=seed, output=f"p{seed}", **options)
         assert {"s", "y_input"} & set(found.rows.columns) == {"y_input"}
-        picks = nccs_cli.select(f"p{seed}", results=found.rows.with_columns(y="y_input"), q=0.2).rows
+        picks = nccs_cli.select(
+            f"p{seed}", results=found.rows.with_columns(y="y_input"), q=0.2
+        ).rows
         fdps.append((picks["y"] < 0).sum() / max(picks.height, 1))
         drawn.append(found.rows["source_row"])
     assert at_most(fdps, 0.2)
@@ -87,7 +108,9 @@ def as_workbook(rows):
 
 
 def as_spreadsheet_text(rows):
-    Path("r.csv").write_text(rows.write_csv(separator=";", decimal_comma=True), "utf-8-sig", newline="\r\n")
+    Path("r.csv").write_text(
+        rows.write_csv(separator=";", decimal_comma=True), "utf-8-sig", newline="\r\n"
+    )
     return "r.csv"
 
 
@@ -99,7 +122,9 @@ def as_spreadsheet_text(rows):
         lambda rows: rows.select("y", pl.col("pilot_id").str.to_lowercase()).reverse(),
         lambda rows: rows.select("id", Y="y"),
         lambda rows: [rows[:9], rows[9:]["id", "y"]],
-        lambda rows: rows.with_columns(y=pl.when(pl.col("y") >= 1).then(pl.lit(">5")).otherwise(pl.lit("<0"))),
+        lambda rows: rows.with_columns(
+            y=pl.when(pl.col("y") >= 1).then(pl.lit(">5")).otherwise(pl.lit("<0"))
+        ),
     ],
     ids=["workbook", "semicolons", "reordered", "by id", "two files", "censored"],
 )
@@ -137,8 +162,12 @@ def test_rows_that_were_not_drawn_never_calibrate(plate):
 
 def test_when_every_row_hits_or_none_does(nccs, plate):
     for method in "pooled", "bh", "storey":
-        assert decided(plate.with_columns(y=5), method=method).summary["selected"] == 120 * (method == "pooled")
-    plate.with_columns(y=pl.when(pl.int_range(30) < 9).then(5).otherwise(0)).write_csv("p/measure.csv")
+        assert decided(plate.with_columns(y=5), method=method).summary["selected"] == 120 * (
+            method == "pooled"
+        )
+    plate.with_columns(y=pl.when(pl.int_range(30) < 9).then(5).otherwise(0)).write_csv(
+        "p/measure.csv"
+    )
     done = nccs("select", "p", "--report", "r.html")
     assert (done.code, done.rows.height) == (0, 0)
     for phrase in "9 of 30 rows hit", "The smallest q that selects anything is":
@@ -149,7 +178,9 @@ def test_when_every_row_hits_or_none_does(nccs, plate):
 def test_budgets_and_explanations_need_no_bundle(model, plate):
     best = nccs_cli.select("p", results=plate, top=9, explain=True)
     direct = nccs_cli.select("library.csv", bundle=model, top=150, explain=True).rows
-    assert best.rows["id", "nearest_hit"].equals(direct.filter(~pl.col("id").is_in(plate["id"].implode()))["id", "nearest_hit"].head(9))
+    assert best.rows["id", "nearest_hit"].equals(
+        direct.filter(~pl.col("id").is_in(plate["id"].implode()))["id", "nearest_hit"].head(9)
+    )
     assert 0 < best.summary["expected_hits"] <= 9
     spread, rule = decided(plate, diverse=9).rows["selected"], decided(plate).rows["selected"]
     assert (spread.sum(), (spread & ~rule).sum()) == (9, 0)
@@ -162,15 +193,34 @@ def flip_a_byte(path):
 
 
 def edit(**changes):
-    Path("p/pilot.json").write_text(json.dumps(json.loads(Path("p/pilot.json").read_text()) | changes))
+    Path("p/pilot.json").write_text(
+        json.dumps(json.loads(Path("p/pilot.json").read_text()) | changes)
+    )
 
 
 @pytest.mark.parametrize(
     ("harm", "options", "code", "phrase"),
     [
-        (lambda plate: plate.with_columns(y=None).write_csv("p/measure.csv"), [], 1, 'Fill in the column "y"'),
-        (lambda plate: plate.drop("pilot_id", "id").write_csv("p/measure.csv"), [], 1, '"pilot_id"'),
-        (lambda plate: plate.with_columns(pl.col("source_row", "y").reverse()).write_csv("p/measure.csv"), [], 1, "sorted"),
+        (
+            lambda plate: plate.with_columns(y=None).write_csv("p/measure.csv"),
+            [],
+            1,
+            'Fill in the column "y"',
+        ),
+        (
+            lambda plate: plate.drop("pilot_id", "id").write_csv("p/measure.csv"),
+            [],
+            1,
+            '"pilot_id"',
+        ),
+        (
+            lambda plate: plate.with_columns(pl.col("source_row", "y").reverse()).write_csv(
+                "p/measure.csv"
+            ),
+            [],
+            1,
+            "sorted",
+        ),
         (lambda _: flip_a_byte("p/shortlist.parquet"), [], 1, "shortlist.parquet does not match"),
         (lambda _: Path("p/shortlist.parquet").unlink(), [], 1, "is missing"),
         (lambda _: edit(target="y in [0,inf)"), [], 1, "pilot.json does not match"),
@@ -196,16 +246,25 @@ def test_another_pilots_results_are_not_taken_for_these(model, plate):
 
 @pytest.mark.parametrize(
     ("options", "code", "phrase"),
-    [(["-o", "p"], 1, "exists"), (["-o", "q", "--size", "600"], 1, "Measure them all"), (["-o", "q", "--shortlist", "96"], 2, "above --size")],
+    [
+        (["-o", "p"], 1, "exists"),
+        (["-o", "q", "--size", "600"], 1, "Measure them all"),
+        (["-o", "q", "--shortlist", "96"], 2, "above --size"),
+    ],
 )
 def test_a_refused_pilot_changes_nothing(nccs, model, plate, options, code, phrase):
     before = contents("p")
     nccs("pilot", "library.csv", "--bundle", model.path, *options).failed(code, phrase)
-    assert (contents("p"), sorted(path.name for path in Path().iterdir())) == (before, ["library.csv", "p"])
+    assert (contents("p"), sorted(path.name for path in Path().iterdir())) == (
+        before,
+        ["library.csv", "p"],
+    )
 
 
 def test_threads_and_batches_give_the_same_folder(model, plate):
-    nccs_cli.pilot("library.csv", bundle=model, size=30, shortlist=150, output="q", threads=3, batch_size=17)
+    nccs_cli.pilot(
+        "library.csv", bundle=model, size=30, shortlist=150, output="q", threads=3, batch_size=17
+    )
     assert contents("q") == contents("p")
 
 

@@ -54,7 +54,7 @@ class RowCounts(Record):
 class Fitting(Record):
     """How the score was made. With `--score-column` the recipe is "column".
 
-    `arguments` would repeat the fit, and `cross_validated_p_values` are those of some hits.
+    `arguments` would repeat the fit.
     """
 
     inputs: list[InputFile]
@@ -73,7 +73,7 @@ class Fitting(Record):
     warnings: list[str]
     arguments: list[str] = []
     train_only: list[InputFile] = []
-    cross_validated_p_values: list[float] = []
+    cross_validated_hit_scores: list[float] = []
 
 
 class Calibrating(Record):

@@ -99,7 +99,7 @@ class Bundle:
                 if share
             ],
             "trees": self.model.trees if self.model else 0,
-            "fitting": manifest.fitting.model_dump(exclude={"cross_validated_p_values"}),
+            "fitting": manifest.fitting.model_dump(exclude={"cross_validated_hit_scores"}),
             "doubts": self.doubts(),
             "calibrations": [run.model_dump() for run in manifest.calibrations],
             "calibration_rows": reference.rows,

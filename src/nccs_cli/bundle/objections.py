@@ -37,10 +37,9 @@ def biased_rows(
     before, after = old[~old.reused].reference, new[~new.reused].reference
     if not before.rows or not after.rows:
         return []
-    expected = np.array(fitting.cross_validated_p_values)
+    expected = np.array(fitting.cross_validated_hit_scores)
     if not top_differs(before, after) and not (
-        old.reused.any()
-        and best_hits_are_missing(before.null_scores, after.scores[after.hit], expected)
+        old.reused.any() and best_hits_are_missing(after.scores[after.hit], expected)
     ):
         return []
     names = [file.name for file in run.inputs]

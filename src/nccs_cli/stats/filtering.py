@@ -11,8 +11,8 @@ from nccs_cli.stats.pvalues import Reference
 _FALSE_ALARMS = 0.01
 _BOTTOM_SHARES, _TOP_SHARES = (0.1, 0.25, 0.5), (0, 0.01, 0.03, 0.1)
 _FAR_FEWER, _FAR_MORE, _MATERIAL_PART_OF_PICKS = 0.8, 1.5, 0.1
-_TOP_OF_SCORES = np.array([0.01, 0.025, 0.05, 0.1, 0.2])
-_LEADING_NULLS = (3, 6, 12, 25)
+_TOP_OF_SCORES = np.array([0.01, 0.025, 0.05, 0.1, 0.2, 0.4])
+_BETTER_HITS, _HARDLY_ANY = (0.5, 0.65, 0.8, 0.9), 0.25
 
 
 def looks_filtered(candidates: Counts, calibration: Counts, picks: int) -> bool:
@@ -49,7 +49,7 @@ def top_differs(old: Reference, new: Reference) -> bool:
     Hits are compared with hits and nulls with nulls, so a change of hit rate alone is no sign.
     """
     level = _FALSE_ALARMS / (2 * len(_TOP_OF_SCORES))
-    scores = np.sort(np.r_[old.scores, new.scores])[::-1]
+    scores = np.sort(old.scores)[::-1]
     for cut in scores[(_TOP_OF_SCORES * len(scores)).astype(int)]:
         old_kinds, new_kinds = _reaching(old, cut), _reaching(new, cut)
         for more, fewer in (old_kinds, new_kinds), (new_kinds, old_kinds):
@@ -63,19 +63,16 @@ def top_differs(old: Reference, new: Reference) -> bool:
     return False
 
 
-def best_hits_are_missing(nulls: Floats, hits: Floats, expected: Floats) -> bool:
-    """Whether too few new `hits` beat the leading `nulls`, which are sorted ascending.
+def best_hits_are_missing(hits: Floats, expected: Floats) -> bool:
+    """Whether far too few new `hits` score as well as the better ones did in cross-validation.
 
-    This is for a model that has seen every earlier hit. `expected` holds, for hits in its
-    cross-validation, the share of nulls that scored as high.
+    This is for a model that has seen every earlier hit. Its scores are only roughly on the scale of
+    the `expected` ones, so the gap must be a wide one.
     """
-    for count in (count for count in _LEADING_NULLS if count <= len(nulls)):
-        # The true share of nulls above this one is rarely less: a gamma law's lowest percent.
-        share = count * (1 - 1 / (9 * count) - 2.33 / (3 * count**0.5)) ** 3 / len(nulls)
-        before = Share(int((expected <= share).sum()), len(expected))
-        now = Share(int((hits >= nulls[-count]).sum()), len(hits))
-        is_sure = chance_of_excess(before, now) <= _FALSE_ALARMS / len(_LEADING_NULLS)
-        if is_sure and before.rate > _FAR_MORE * now.rate:
+    for cut in np.quantile(expected, _BETTER_HITS) if len(expected) else ():
+        before, now = (Share(int((s >= cut).sum()), len(s)) for s in (expected, hits))
+        is_sure = chance_of_excess(before, now) <= _FALSE_ALARMS / len(_BETTER_HITS)
+        if is_sure and now.rate < _HARDLY_ANY * before.rate:
             return True
     return False
 

@@ -29,7 +29,7 @@ from nccs_cli.tables.sources import Inputs, find_sources, paths_of
 from nccs_cli.training.recipes import Trained, train
 from nccs_cli.version import __version__
 
-_MOST_P_VALUES = 300
+_MOST_HIT_SCORES = 300
 
 
 @takes(Training, Reading)
@@ -147,11 +147,11 @@ def _record(
         cross_validated_auroc=trained.auroc if trained else None,
         left_out_columns=left_out,
         warnings=list(messages.warnings),
-        cross_validated_p_values=_p_values_of_hits(trained.out_of_fold) if trained else [],
+        cross_validated_hit_scores=_hit_scores(trained.out_of_fold) if trained else [],
     )
 
 
-def _p_values_of_hits(rows: Reference) -> list[float]:
+def _hit_scores(rows: Reference) -> list[float]:
     """Evenly spread over their range, if there are many."""
-    values = np.sort(rows.p_values(rows.ranks(rows.scores[rows.hit])))
-    return [round(value, 6) for value in values[:: len(values) // _MOST_P_VALUES + 1].tolist()]
+    values = np.sort(rows.scores[rows.hit])
+    return [round(value, 6) for value in values[:: len(values) // _MOST_HIT_SCORES + 1].tolist()]

@@ -10,9 +10,9 @@ import polars as pl
 import pytest
 
 import nccs_cli
-from nccs_cli import Bundle, NccsError
+from nccs_cli import Bundle
 from nccs_cli.bundle.migration import from_format_1
-from tests.support import measured
+from tests.support import measured, scored
 
 TARGET = {"response": "y", "target": ">=1", "save": False}
 LIBRARY = measured(4000, seed=7)
@@ -26,13 +26,17 @@ def codes(candidates, bundle, **options):
 
 def as_format_1(bundle):
     """With only what the first format kept."""
-    manifest = bundle.manifest.model_copy(update={"fit_objections": [], "calibration_objections": []})
+    manifest = bundle.manifest.model_copy(
+        update={"fit_objections": [], "calibration_objections": []}
+    )
     manifest, known = from_format_1(manifest, bundle.trained, bundle.holdout, bundle.calibration)
     return replace(bundle, manifest=manifest, measured=known)
 
 
 def with_family(rows, share=0.04):
-    family = measured(int(share * rows.height), seed=8).with_columns(a=2 + pl.col("a") / 5, b=1.0, c=5 + pl.col("c") / 5)
+    family = measured(int(share * rows.height), seed=8).with_columns(
+        a=2 + pl.col("a") / 5, b=1.0, c=5 + pl.col("c") / 5
+    )
     return pl.concat([rows, family])
 
 
@@ -56,13 +60,17 @@ def test_a_small_strange_family_is_seen_among_the_picks(model, kept):
 def test_it_is_seen_in_a_large_library_with_few_hits_however_that_is_batched(model):
     rows = measured(300_000, seed=9)
     rows = with_family(rows.filter((pl.col("y") < 0) | (pl.int_range(300_000) % 100 == 0)), 0.003)
-    one, other = (nccs_cli.select(rows, bundle=model, q=0.3, batch_size=n).summary for n in (9000, 10**6))
+    one, other = (
+        nccs_cli.select(rows, bundle=model, q=0.3, batch_size=n).summary for n in (9000, 10**6)
+    )
     assert one["doubts"] == other["doubts"] != []
 
 
 def test_picks_with_an_unseen_level_are_doubted():
     def with_kind(rows, kinds="pq"):
-        return rows.with_columns(kind=pl.Series(np.random.default_rng(0).choice(list(kinds), rows.height)))
+        return rows.with_columns(
+            kind=pl.Series(np.random.default_rng(0).choice(list(kinds), rows.height))
+        )
 
     bundle = nccs_cli.fit(with_kind(measured(1500)), **TARGET)
     new = with_kind(measured(3000, seed=3).filter(pl.col("y") > 1.2).head(200), "z")
@@ -75,7 +83,10 @@ def test_picks_with_an_unseen_level_are_doubted():
 def test_a_filtered_library_is_doubted(options, cut):
     bundle = nccs_cli.fit(measured(1500), **TARGET, **options)
     assert codes(LIBRARY, bundle) == []
-    assert codes(LIBRARY.filter(pl.col("a") + pl.col("b") > cut), bundle) in (["filtered"], ["drift"])
+    assert codes(LIBRARY.filter(pl.col("a") + pl.col("b") > cut), bundle) in (
+        ["filtered"],
+        ["drift"],
+    )
 
 
 @pytest.mark.parametrize(("options", "jitter"), [({}, 0), ({}, 0.003), ({"score_column": "a"}, 0)])
@@ -83,7 +94,9 @@ def test_replicates_without_a_group_are_doubted(options, jitter, kept):
     rows = pl.concat([measured(400, noise=0.8)] * 4).rename({"id": "sample"})
     rows = rows.with_columns(pl.col("a") + jitter * np.random.default_rng(0).standard_normal(1600))
     fresh = measured(1500, seed=1, noise=0.8)
-    summary = nccs_cli.select(fresh, bundle=kept(nccs_cli.fit(rows, drop="sample", **TARGET, **options))).summary
+    summary = nccs_cli.select(
+        fresh, bundle=kept(nccs_cli.fit(rows, drop="sample", **TARGET, **options))
+    ).summary
     assert summary["doubts"][0]["code"] == "replicates"
     assert summary["doubts"][0]["remedy"].endswith("--group COLUMN")
     assert codes(fresh, kept(nccs_cli.fit(rows, group="sample", **TARGET, **options))) == []
@@ -104,7 +117,9 @@ def test_what_fit_objects_to_reaches_select_and_its_remedy_works_as_typed(nccs, 
     assert doubt["remedy"] in nccs("inspect").out
     assert nccs(*shlex.split(doubt["remedy"])[1:]).code == 0
     assert nccs_cli.select("candidates.csv").summary["guarantee"] == "finite-sample"
-    assert [f["name"] for f in json.loads(nccs("inspect", "--json").out)["models"][0]["features"]] == ["a", "b"]
+    assert [
+        f["name"] for f in json.loads(nccs("inspect", "--json").out)["models"][0]["features"]
+    ] == ["a", "b"]
 
 
 @pytest.mark.parametrize("has_column", [True, False])
@@ -127,7 +142,9 @@ def test_appending_rows_chosen_by_their_score_is_doubted_until_they_go(model, ke
     batch = measured(1000, seed=11)
     selected = nccs_cli.select(batch, bundle=model, all_rows=True).rows["selected"]
     biased = nccs_cli.calibrate(batch.filter(selected == picked), bundle=model, append=True)
-    biased = Bundle.load(nccs_cli.calibrate(measured(99, seed=12), bundle=biased, append=True).save("b.nccs").path)
+    biased = Bundle.load(
+        nccs_cli.calibrate(measured(99, seed=12), bundle=biased, append=True).save("b.nccs").path
+    )
     assert "biased_calibration" in codes(LIBRARY, kept(biased))
     assert "--train-only" in kept(biased).doubts()[0]["remedy"]
     assert codes(LIBRARY, nccs_cli.calibrate(bundle=biased)) == []
@@ -169,8 +186,14 @@ def test_in_doubt_there_is_no_confidence_statement_no_advice_and_a_remedy_that_r
     select("odd library.csv", "--fail-on-drift").failed(3)
 
 
-def test_a_selection_that_hangs_on_a_few_nulls_is_called_fragile(model):
-    weak = nccs_cli.fit(measured(400, noise=1.2), **TARGET)
-    for bundle, noise, is_fragile in (weak, 1.2, True), (model, 0.3, False):
-        notes = nccs_cli.select(measured(1000, seed=1, noise=noise), bundle=bundle).summary["notes"]
-        assert any("fragile" in note for note in notes) == is_fragile
+@pytest.mark.parametrize(("on_top", "is_fragile"), [(25, True), (150, False)])
+def test_a_selection_that_hangs_on_a_few_nulls_is_called_fragile(on_top, is_fragile):
+    labeled = scored(range(199), hits=np.linspace(300, 400, on_top // 2))
+    candidates = pl.DataFrame(
+        {"s": np.r_[np.arange(400) / 2 + 0.1, np.linspace(300, 400, on_top) + 0.01]}
+    )
+    summary = nccs_cli.select(
+        candidates, labeled=labeled, response="y", target="=1", score_column="s"
+    ).summary
+    assert summary["selected"] >= on_top
+    assert any("fragile" in note for note in summary["notes"]) == is_fragile
