@@ -10,8 +10,9 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from rdkit import Chem
-from rdkit.Chem import Fragments, rdMolDescriptors
+from rdkit.Chem import Fragments, rdMolDescriptors, rdPartialCharges
 
 from nccs_cli.features.molecules.parsing import (
     INVALID,
@@ -22,7 +23,6 @@ from nccs_cli.features.molecules.parsing import (
     Parsed,
     UnusableError,
     counter,
-    extreme_charges,
     series,
     single,
 )
@@ -76,13 +76,12 @@ def featuriser(version: str) -> Featuriser:
         *(single(name, function) for name, function in functions.items()),
         *map(_surface_areas, ["SlogP_VSA", "SMR_VSA", "PEOE_VSA"], [12, 10, 14]),
         Descriptors(series("MQN", 42), partial(_quantum_numbers, functions["NumRotatableBonds"])),
-        Descriptors(
-            ["MinPartialCharge", "MaxPartialCharge"],
-            lambda parsed: extreme_charges(parsed.molecule),
-        ),
+        Descriptors(["MinPartialCharge", "MaxPartialCharge"], _extreme_charges),
     ]
     older_rings = _release(version) < _NEW_RING_FINDING and hasattr(Chem, "SymmetrizeSSSRAlgorithm")
-    return Featuriser(partial(_parse, older_rings), descriptors)
+    return Featuriser(
+        partial(_parse, older_rings), descriptors, rdMolDescriptors.GetFeatureInvariants
+    )
 
 
 def _parse(older_rings: bool, smiles: str) -> Parsed:
@@ -104,6 +103,14 @@ def _quantum_numbers(rotatable_bonds: Callable[[Mol], float], parsed: Parsed) ->
     numbers = list(rdMolDescriptors.MQNs_(parsed.molecule))
     numbers[_ROTATABLE_AMONG_MQN] = rotatable_bonds(parsed.molecule)
     return numbers
+
+
+def _extreme_charges(parsed: Parsed) -> tuple[float, float]:
+    molecule = parsed.molecule
+    rdPartialCharges.ComputeGasteigerCharges(molecule)
+    atoms = map(molecule.GetAtomWithIdx, range(molecule.GetNumAtoms()))
+    charges = np.array([atom.GetDoubleProp("_GasteigerCharge") for atom in atoms])
+    return charges.min(), charges.max()
 
 
 def _release(version: str) -> tuple[int, ...]:

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from rdkit import Chem
+from rdkit.Chem import rdChemReactions
 from rdkit.Chem.MolStandardize import rdMolStandardize
 
 from nccs_cli.features.molecules import counter_ions
@@ -20,13 +21,20 @@ _SALT_METALS = ["Li", "Na", "K", "Rb", "Cs", "Mg", "Ca", "Sr", "Ba", "Al", "Zn",
 _SALT_METAL = re.compile(rf"\[(?:{'|'.join(_SALT_METALS)})")
 _CHARGE = re.compile(r"[+-]\d*\]")
 _ISOTOPE_OR_ATOM_MAP = re.compile(r"(?<=\[)\d+|:\d+(?=\])")
+# Forcing protonates an acid beside a quaternary ammonium too, so that a betaine is as its salts.
+_UNCHARGER = rdMolStandardize.Uncharger(canonicalOrder=False, force=True, protonationOnly=True)
 _CARBON = Chem.MolFromSmarts("[#6]")
-# Groups that are drawn both with and without separated charges. RDKit's parser sees to nitro.
-_SPELLINGS = """\
-sulfone\t[S+2:1]([O-:2])[O-:3]>>[S+0:1](=[O+0:2])=[O+0:3]
-oxide of S, Se or P\t[S,Se,P;+1:1]-[O-:2]>>[*+0:1]=[O+0:2]
-azide or diazo\t[N,C;-1:1]-[N+:2]#[N:3]>>[*+0:1]=[N+:2]=[N-:3]
-"""
+# Charged spellings that the uncharger leaves: of sulfones, oxides of S and P, azides and diazo
+# groups, and salts of N-oxides. RDKit's parser sees to nitro groups.
+_RESPELLINGS = [
+    rdChemReactions.ReactionFromSmarts(smarts)
+    for smarts in [
+        "[S+2:1]([O-:2])[O-:3]>>[S+0:1](=[O+0:2])=[O+0:3]",
+        "[S,Se,P;+1:1]-[O-:2]>>[*+0:1]=[O+0:2]",
+        "[N,C;-1:1]-[N+:2]#[N:3]>>[*+0:1]=[N+:2]=[N-:3]",
+        "[#7+;H0;!$(*[O-]):1]-[OH:2]>>[#7+:1]-[O-H0:2]",
+    ]
+]
 
 
 class _Standing(IntEnum):
@@ -78,8 +86,12 @@ def _named(molecule: Mol) -> Parsed:
 
 def _neutral(molecule: Mol) -> Mol:
     """An ion that no proton can neutralise, such as hexafluorophosphate, stays as it is."""
-    normaliser, uncharger = _neutralisers()
-    neutral = uncharger.uncharge(normaliser.normalize(molecule))
+    respelt = Chem.Mol(molecule)
+    for respelling in _RESPELLINGS:
+        # RDKit's normaliser would take minutes over a chain of such groups.
+        while respelling.RunReactantInPlace(respelt):
+            respelt.UpdatePropertyCache(strict=False)
+    neutral = _UNCHARGER.uncharge(respelt)
     return molecule if Chem.SanitizeMol(neutral, catchErrors=True) else neutral
 
 
@@ -123,12 +135,3 @@ def _disconnector() -> Any:
     disconnector.SetMetalNof(Chem.MolFromSmarts(f"{metal}~[#7,#8,F]"))
     disconnector.SetMetalNon(Chem.MolFromSmarts(f"{metal}~[#16,Cl,Br,I]"))
     return disconnector
-
-
-@cache
-def _neutralisers() -> tuple[Any, Any]:
-    """Forcing protonates an acid beside a quaternary ammonium too, so a betaine is as its salts."""
-    return (
-        rdMolStandardize.NormalizerFromData(_SPELLINGS, rdMolStandardize.CleanupParameters()),
-        rdMolStandardize.Uncharger(canonicalOrder=False, force=True, protonationOnly=True),
-    )

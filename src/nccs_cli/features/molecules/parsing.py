@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 from rdkit import Chem, rdBase
-from rdkit.Chem import rdPartialCharges
 
 Mol: TypeAlias = Any
 
@@ -32,7 +30,9 @@ class Parsed:
     @cached_property
     def ordered(self) -> Mol:
         """With its atoms in canonical order, on which the last bits of a sum over them depend."""
-        return Chem.MolFromSmiles(self.identity) or self.molecule
+        ordered = Chem.MolFromSmiles(self.identity, sanitize=False)
+        is_sound = ordered is not None and not Chem.SanitizeMol(ordered, catchErrors=True)
+        return ordered if is_sound else self.molecule
 
 
 class Descriptors(NamedTuple):
@@ -43,8 +43,11 @@ class Descriptors(NamedTuple):
 
 
 class Featuriser(NamedTuple):
+    """`roles` gives each atom its type for the pharmacophore counts."""
+
     parse: Callable[[str], Parsed]
     descriptors: Sequence[Descriptors]
+    roles: Callable[[Mol], list[int]]
 
 
 def plain_smiles(text: str | None) -> str:
@@ -69,14 +72,6 @@ def counter(smarts: str) -> Callable[[Mol], int]:
     """A function that counts the distinct matches of a pattern."""
     pattern = Chem.MolFromSmarts(smarts)
     return lambda molecule: len(molecule.GetSubstructMatches(pattern))
-
-
-def extreme_charges(molecule: Mol) -> tuple[float, float]:
-    """The lowest and highest of Gasteiger's partial charges. An unusual element makes them NaN."""
-    rdPartialCharges.ComputeGasteigerCharges(molecule)
-    atoms = map(molecule.GetAtomWithIdx, range(molecule.GetNumAtoms()))
-    charges = np.array([atom.GetDoubleProp("_GasteigerCharge") for atom in atoms])
-    return charges.min(), charges.max()
 
 
 def series(prefix: str, length: int) -> list[str]:

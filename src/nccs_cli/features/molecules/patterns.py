@@ -4,6 +4,18 @@ They are kept here because RDKit's own change between releases. Each starts at i
 few are recursive, which makes them quick to match.
 """
 
+_BASIC_AMINE = "NX3;+0;!$(N~[!C]);!$(NC=,#*)"
+
+# Donor, acceptor, aromatic, halogen, base and acid: the atom types of the pharmacophore counts.
+ROLES = (
+    "[#7,#8,#16;!H0]",
+    "[#8,#7X1,#7X2,#16X1,#16X2]",
+    "a",
+    "[F,Cl,Br,I]",
+    f"[{_BASIC_AMINE}]",
+    "[OH][C,S,P]=O",
+)
+
 PATTERNS = {
     # Size and shape. None depends on which rings of a cage RDKit chooses to list.
     "chain_bonds": "[!D1]-!@[!D1]",
@@ -27,8 +39,8 @@ PATTERNS = {
     "aromatic_acids": "[O;H1,-]C(=O)a",
     "sulfur_or_phosphorus_acids": "[S,P](=O)[O;H1,-]",
     "acidic_nitrogens": "[$([NH](S(=O)=O)[c,$(C=O)]),$([NH](C=O)C=O),$([nH]1nnnc1),$([nH]1nncn1)]",
-    "basic_amines": "[NX3;+0;!$(N~[!C]);!$(NC=,#*)]",
-    "basic_amines_with_hydrogen": "[NX3;+0;!H0;!$(N~[!C]);!$(NC=,#*)]",
+    "basic_amines": f"[{_BASIC_AMINE}]",
+    "basic_amines_with_hydrogen": f"[!H0;{_BASIC_AMINE}]",
     "amidines": "[NX2]=C[NX3]",
     "aminopyridines": "[NX3]c:[nX2]",
     "quaternary_nitrogens": "[#7;+;H0;!$(*[O-])]",

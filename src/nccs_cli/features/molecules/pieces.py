@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,10 @@ FINGERPRINT_NAMES = [
     *(f"pharmacophore_{n}" for n in range(PHARMACOPHORE_COUNTS)),
     *(f"morgan_{n}" for n in range(MORGAN_COUNTS)),
 ]
+_pharmacophores, _morgan = (
+    rdFingerprintGenerator.GetMorganGenerator(radius=radius, fpSize=size).GetCountFingerprintAsNumPy
+    for radius, size in [(1, PHARMACOPHORE_COUNTS), (2, MORGAN_COUNTS)]
+)
 
 
 class Order(NamedTuple):
@@ -47,8 +51,7 @@ class Piece(NamedTuple):
 
 def featurise(order: Order, smiles: Sequence[str | None]) -> Piece:
     """A row with a problem is left at zero. A descriptor that this RDKit lacks is NaN."""
-    (parse, groups), places = _plan(order)
-    pharmacophores, morgan = _fingerprinters()
+    (parse, groups, roles), places = _plan(order)
     width = len(order.descriptors)
     matrix = np.zeros((len(smiles), width + len(FINGERPRINT_NAMES)), dtype=np.float32)
     structures: list[str | None] = [None] * len(smiles)
@@ -61,8 +64,10 @@ def featurise(order: Order, smiles: Sequence[str | None]) -> Piece:
                     values = [value for group in groups for value in group.compute(parsed)]
                     row[:width] = np.array([*values, np.nan])[places]
                 if order.pharmacophores:
-                    row[width:-MORGAN_COUNTS] = pharmacophores(parsed.molecule)
-                row[-MORGAN_COUNTS:] = morgan(parsed.molecule)
+                    row[width:-MORGAN_COUNTS] = _pharmacophores(
+                        parsed.molecule, customAtomInvariants=roles(parsed.molecule)
+                    )
+                row[-MORGAN_COUNTS:] = _morgan(parsed.molecule)
                 structures[number] = parsed.identity
             except UnusableError as reason:
                 problems[number] = str(reason)
@@ -78,23 +83,13 @@ def featurise(order: Order, smiles: Sequence[str | None]) -> Piece:
 @lru_cache(maxsize=16)
 def _plan(order: Order) -> tuple[Featuriser, NDArray[np.intp]]:
     """The featuriser cut down to the order, and the place of each descriptor among its values."""
-    parse, groups = (
+    featuriser = (
         second.featuriser(keep_salts=order.keep_salts)
         if order.first_under is None
         else first.featuriser(order.first_under)
     )
     ordered = set(order.descriptors)
-    groups = [group for group in groups if not ordered.isdisjoint(group.names)]
+    groups = [group for group in featuriser.descriptors if not ordered.isdisjoint(group.names)]
     computed = {name: place for place, name in enumerate(n for g in groups for n in g.names)}
     places = [computed.get(name, len(computed)) for name in order.descriptors]
-    return Featuriser(parse, groups), np.array(places, dtype=np.intp)
-
-
-@cache
-def _fingerprinters() -> tuple[Any, Any]:
-    by_role = rdFingerprintGenerator.GetMorganFeatureAtomInvGen()
-    pharmacophores = rdFingerprintGenerator.GetMorganGenerator(
-        radius=1, fpSize=PHARMACOPHORE_COUNTS, atomInvariantsGenerator=by_role
-    )
-    morgan = rdFingerprintGenerator.GetMorganGenerator(radius=2, fpSize=MORGAN_COUNTS)
-    return pharmacophores.GetCountFingerprintAsNumPy, morgan.GetCountFingerprintAsNumPy
+    return featuriser._replace(descriptors=groups), np.array(places, dtype=np.intp)

@@ -7,22 +7,23 @@ from __future__ import annotations
 
 from functools import partial
 
+from rdkit import Chem
 from rdkit.Chem import rdMolDescriptors
 
 from nccs_cli.features.molecules import parents
 from nccs_cli.features.molecules.parsing import (
     Descriptors,
     Featuriser,
+    Mol,
     Parsed,
     counter,
-    extreme_charges,
     series,
     single,
 )
-from nccs_cli.features.molecules.patterns import PATTERNS
+from nccs_cli.features.molecules.patterns import PATTERNS, ROLES
 
 # These take microseconds. Rounding to the digits of their terms makes the two sums exact.
-QUICK = [
+_QUICK = [
     single("molecular_weight", lambda molecule: round(rdMolDescriptors._CalcMolWt(molecule), 6)),
     single("polar_surface_area", lambda molecule: round(rdMolDescriptors.CalcTPSA(molecule), 2)),
     single("heavy_atoms", rdMolDescriptors.CalcNumHeavyAtoms),
@@ -42,7 +43,16 @@ _SHAPE = {
     "chi1v": rdMolDescriptors.CalcChi1v,
     "chi1n": rdMolDescriptors.CalcChi1n,
 }
+_ROLES = [Chem.MolFromSmarts(smarts) for smarts in ROLES]
 _count_hydroxyls, _count_acidic_hydroxyls = counter("[OH]"), counter("[OH]C=*")
+
+
+def _roles(molecule: Mol) -> list[int]:
+    roles = [0] * molecule.GetNumAtoms()
+    for bit, pattern in enumerate(_ROLES):
+        for atom, *_ in molecule.GetSubstructMatches(pattern):
+            roles[atom] |= 1 << bit
+    return roles
 
 
 def _crippen(parsed: Parsed) -> list[float]:
@@ -73,16 +83,15 @@ def _crippen(parsed: Parsed) -> list[float]:
 
 
 DESCRIPTORS = [
-    *QUICK,
+    *_QUICK,
     Descriptors(list(_SHAPE), lambda parsed: [index(parsed.ordered) for index in _SHAPE.values()]),
     Descriptors(
         ["logP", "refractivity", *series("SlogP_VSA", 12), *series("SMR_VSA", 10)], _crippen
     ),
     Descriptors(series("PEOE_VSA", 14), lambda parsed: rdMolDescriptors.PEOE_VSA_(parsed.ordered)),
-    Descriptors(["lowest_charge", "highest_charge"], lambda p: extreme_charges(p.ordered)),
     *(single(name, counter(smarts)) for name, smarts in PATTERNS.items()),
 ]
 
 
 def featuriser(*, keep_salts: bool) -> Featuriser:
-    return Featuriser(partial(parents.parse, keep_salts=keep_salts), DESCRIPTORS)
+    return Featuriser(partial(parents.parse, keep_salts=keep_salts), DESCRIPTORS, _roles)
