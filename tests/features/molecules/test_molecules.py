@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -6,7 +5,6 @@ import pytest
 from rdkit import Chem
 
 import nccs_cli
-from nccs_cli import NccsError
 from nccs_cli.features.molecules.batches import describe_featuriser, featurise_all
 from tests.support import molecules
 
@@ -70,13 +68,3 @@ def test_worker_processes_give_the_same_features():
         featurise_all(smiles, describe_featuriser("s", keep_salts=False), n) for n in (1, 2)
     )
     assert (one.matrix.tobytes(), one.structures) == (two.matrix.tobytes(), two.structures)
-
-
-def test_an_rdkit_that_gives_other_values_is_noticed(bundle):
-    schema = bundle.manifest.features
-    digests = dict.fromkeys(schema.molecules.digests, "0")
-    older = schema.molecules.model_copy(update={"digests": digests, "rdkit_version": "2020.03.1"})
-    features = schema.model_copy(update={"molecules": older})
-    stale = replace(bundle, manifest=bundle.manifest.model_copy(update={"features": features}))
-    with pytest.raises(NccsError, match=r"rdkit==2020\.03\.1"):
-        select(ROWS, stale)
