@@ -108,14 +108,8 @@ def test_the_type_that_a_column_was_saved_with_does_not_change_a_score():
         - 1
     )
     bundle = fit(typed.with_columns(y=y), categorical="code")
-    assert list(kinds(bundle).values()) == [
-        "number",
-        "category",
-        "boolean",
-        "date",
-        "number",
-        "number",
-    ]
+    numbers = dict.fromkeys(["whole", "price", "single"], "number")
+    assert kinds(bundle) == numbers | {"code": "category", "flag": "boolean", "day": "date"}
     assert min(feature["share"] for feature in bundle.describe()["leading_features"]) > 0
     typed.write_csv("c.csv")
     retyped = typed.cast(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from nccs_cli.features.schema import Column, Schema
 from nccs_cli.runtime.messages import Messages, counted, quoted
 from nccs_cli.stats.arrays import Mask, Matrix
 from nccs_cli.tables.cells import Cells
+from nccs_cli.tables.units import as_quantities, other_than, unit_columns
 from nccs_cli.tables.values import DecimalMark, Parsed, as_numbers
 
 
@@ -26,10 +28,14 @@ class Fault:
 
 @dataclass(frozen=True)
 class Unseen:
-    """Cells of one column whose level the training rows did not have."""
+    """Cells of one column that training cannot have placed: new levels, or infinite numbers."""
 
     count: int
     example: str
+    is_infinite: bool = False
+
+    def __add__(self, later: Unseen) -> Unseen:
+        return Unseen(self.count + later.count, self.example, self.is_infinite)
 
 
 @dataclass
@@ -53,18 +59,25 @@ class Encoded:
 def encode(schema: Schema, cells: Cells, molecules: Matrix | None = None) -> Encoded:
     """`molecules` holds the rows' molecular features, if the schema has any."""
     encoded = Encoded(np.empty((len(cells), len(schema.names)), dtype=np.float32, order="F"))
-    for place, column in enumerate(schema.columns):
-        values, stray = _parse(column, cells)
+    place = 0
+    for name, same in groupby(schema.columns, key=lambda column: column.name):
+        column, *more = same
+        own, place = encoded.matrix[:, place : place + 1 + len(more)], place + 1 + len(more)
         with np.errstate(over="ignore"):
-            encoded.matrix[:, place] = values
-        if not stray.any():
-            continue
-        if column.kind == "category":
-            example = cells.labels(column.name)[int(stray.argmax())]
-            encoded.unseen[column.name] = Unseen(int(stray.sum()), example)
-        else:
-            problem = "not an ISO date" if column.kind == "date" else "not a number"
-            encoded.faults.append(Fault(column.name, problem, stray))
+            if column.element is None:
+                own[:, 0], stray = _parse(column, cells)
+            else:
+                stray = _fill_from_lists(own, cells, name)
+        if (infinite := np.isinf(own)).any():
+            rows = infinite.any(axis=1)
+            example = cells.take(np.flatnonzero(rows)[:1]).text(name)[0]
+            encoded.unseen[name] = Unseen(int(rows.sum()), example, is_infinite=True)
+        if stray.any() and column.kind == "category":
+            encoded.unseen[name] = Unseen(int(stray.sum()), cells.labels(name)[int(stray.argmax())])
+        elif stray.any():
+            encoded.faults.append(Fault(name, f"not {_kind_in_words(column, own.shape[1])}", stray))
+        if column.unit:
+            encoded.faults += _other_units(column.name, column.unit, cells, ~np.isnan(own[:, 0]))
     if molecules is not None:
         encoded.matrix[:, len(schema.columns) :] = molecules
     return encoded
@@ -80,19 +93,73 @@ def reasons(faults: list[Fault], cells: Cells) -> pl.Series:
     return found.alias("reason")
 
 
+def stated_units(schema: Schema, names: Collection[str]) -> dict[str, str]:
+    """The columns of a file that `encode` should see too, since they give a feature's unit."""
+    with_unit = (column.name for column in schema.columns if column.unit)
+    return {found: found for name in with_unit for found in unit_columns(name, names)}
+
+
 def report_unseen(unseen: Mapping[str, Unseen], noun: str, messages: Messages) -> None:
+    report_infinite(unseen, noun, messages)
     for column, levels in unseen.items():
-        messages.warn(
-            f"{quoted(column)} has a level that the model has not seen, such as "
-            f"{quoted(levels.example, 60)}, in {counted(levels.count, noun)}. It counts as missing."
-        )
+        if not levels.is_infinite:
+            messages.warn(
+                f"{quoted(column)} has a level that the model has not seen, such as "
+                f"{quoted(levels.example, 60)}, in {counted(levels.count, noun)}. "
+                "It counts as missing."
+            )
+
+
+def report_infinite(unseen: Mapping[str, Unseen], noun: str, messages: Messages) -> None:
+    for column, cells in unseen.items():
+        if cells.is_infinite:
+            messages.warn(
+                f"{quoted(column)} is infinite, as in {quoted(cells.example, 60)}, in "
+                f"{counted(cells.count, noun)}. That counts as beyond every other value. "
+                "If a calculation failed there, blank the cell."
+            )
+
+
+def _kind_in_words(column: Column, width: int) -> str:
+    if column.element is not None:
+        return f"a list of {counted(width, 'number')}"
+    if column.unit:
+        return f"a number in {column.unit}"
+    return "an ISO date" if column.kind == "date" else "a number"
+
+
+def _other_units(name: str, unit: str, cells: Cells, has_value: Mask) -> list[Fault]:
+    faults = (
+        Fault(column, f"not {unit}, the unit of {quoted(name)} in the model", rows & has_value)
+        for column in unit_columns(name, cells.names)
+        if (rows := other_than(unit, cells.units(column))).any()
+        and cells.numbers(column).stray.any()
+    )
+    return [fault for fault in faults if fault.rows.any()]
+
+
+def _fill_from_lists(matrix: Matrix, cells: Cells, name: str) -> Mask:
+    """A missing list is that many missing numbers. Gives the cells that are anything else."""
+    lists, width = cells.lists(name), matrix.shape[1]
+    fits = (lists.list.len() == width).fill_null(False).to_numpy()
+    matrix[~fits] = np.nan
+    if fits.any():
+        matrix[fits] = lists.filter(fits).explode().to_numpy().reshape(-1, width)
+    stray = np.zeros(len(cells), dtype=bool)
+    others = cells.take(np.flatnonzero(~fits)).numbers(name)
+    stray[~fits] = others.stray | ~np.isnan(others.values)
+    return stray
 
 
 def _parse(column: Column, cells: Cells) -> Parsed:
     def numbers(series: pl.Series, mark: DecimalMark) -> Parsed:
         if series.dtype == pl.Float32:
             return Parsed(series.to_numpy(), np.zeros(len(series), dtype=bool))
-        return as_numbers(series, mark, booleans=column.kind == "boolean")
+        if column.unit is None:
+            return as_numbers(series, mark, booleans=column.kind == "boolean")
+        values, stray, units = as_quantities(series, mark)
+        stray = stray | other_than(column.unit, units)
+        return Parsed(np.where(stray, np.nan, values), stray)
 
     if column.kind == "date":
         return cells.days(column.name)

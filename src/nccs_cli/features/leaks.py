@@ -31,7 +31,7 @@ def leaking_columns(
             for response in responses
         ):
             found.append(column.name)
-    return found
+    return list(dict.fromkeys(found))
 
 
 def _leaks(

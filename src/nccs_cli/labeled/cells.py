@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from nccs_cli.bundle.manifest import Roles
+from nccs_cli.errors import NccsError
 from nccs_cli.features.schema import Molecules
+from nccs_cli.labeled.where import conditions, kept
 from nccs_cli.options import Reading
-from nccs_cli.runtime.messages import Messages
+from nccs_cli.runtime.messages import Messages, listed
 from nccs_cli.tables.cells import Cells, Part
 from nccs_cli.tables.names import Columns
 from nccs_cli.tables.table import Rows, Table
 from nccs_cli.tables.text.decimal_mark import decimal_mark
-from nccs_cli.target.region import Target
+from nccs_cli.tables.units import names_units
+from nccs_cli.target.region import Target, fold
 
 MOST_SPARE_COLUMNS = 500
 
@@ -49,22 +52,40 @@ class Needs:
 def read_cells(
     tables: Sequence[Table], needs: Needs, reading: Reading, messages: Messages
 ) -> Cells:
+    """The rows that `--where` keeps. A column of units is blank for a file that lacks it."""
     headers = [Columns(table.name, table.columns) for table in tables]
-    spare = _spare_columns(headers, needs)
+    spare = _spare_columns(tables, headers, needs)
+    of_units = {fold(n): n for h in reversed(headers) for n in h.names if names_units(n)}
+    of_units |= {fold(name): name for name in needs.required if names_units(name)}
     parts = []
     for table, header in zip(tables, headers, strict=True):
-        structure = {needs.smiles: table.structure_column} if needs.smiles else {}
-        names = {ours: theirs for ours, theirs in structure.items() if theirs}
+        names = {}
+        if smiles := needs.smiles:
+            names[smiles] = table.structure_column or header.find_smiles(smiles, messages)
         names |= header.find_all([n for n in needs.required if n not in names], "the model")
         mark = decimal_mark(table, [names[n] for n in needs.numbers], reading.decimal, messages)
         names |= {name: header.find(name, "the model") for name in spare}
-        parts.append(Part.of(table.name, _read_whole(table, set(names.values())), 0, names, mark))
-    return Cells(parts)
+        own = {fold(n): n for n in header.names if n not in table.ragged}
+        names = {ours: own[key] for key, ours in of_units.items() if key in own} | names
+        wanted = conditions(reading.where, header)
+        rows = _read_whole(table, {*names.values(), *wanted})
+        part = Part.of(table.name, kept(table.name, rows, wanted, mark, messages), 0, names, mark)
+        blank = pl.repeat(None, len(part.row_numbers), dtype=pl.String, eager=True)
+        lacking = {name: blank for name in of_units.values() if name not in names}
+        parts.append(replace(part, columns={**part.columns, **lacking}))
+    cells = Cells(parts)
+    if reading.where and not len(cells):
+        raise NccsError(
+            f"--where {listed(reading.where)} leaves no labeled row.\nCheck the values."
+        )
+    return cells
 
 
-def _spare_columns(headers: list[Columns], needs: Needs) -> list[str]:
+def _spare_columns(tables: Sequence[Table], headers: list[Columns], needs: Needs) -> list[str]:
     """Other columns that every file has, since one may turn out to hold weights."""
     taken = {*needs.required, *map(headers[0].get, needs.required)}
+    for table, header in zip(tables, headers, strict=True):
+        taken.update(table.ragged, header.repeats)
     others = [name for name in headers[0].names if name not in taken][:MOST_SPARE_COLUMNS]
     return [name for name in others if all(name in header.names for header in headers)]
 

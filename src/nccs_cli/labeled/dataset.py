@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from nccs_cli.bundle.manifest import Roles
 from nccs_cli.errors import UsageError
+from nccs_cli.features.inference import infer_columns
 from nccs_cli.features.molecules.batches import describe_featuriser
 from nccs_cli.features.schema import Molecules
 from nccs_cli.labeled.cells import Needs
@@ -81,10 +82,32 @@ def with_train_only(
     labeled = dataset.labeled
     if labeled.roles.score_column:
         raise UsageError("--score-column trains nothing, so --train-only does not apply.")
+    dataset = _without_absent(dataset, sources, reading, messages)
     needs = Needs(labeled.target, labeled.roles, dataset.molecules, dataset.offered)
     optional = ("id", "group", "relation_column", "weight_column")
     more = read_more(sources, needs, optional, replace(reading, where=()), threads, messages)
     return replace(dataset, train_only=more)
+
+
+def _without_absent(
+    dataset: Dataset, sources: Sequence[Source], reading: Reading, messages: Messages
+) -> Dataset:
+    """Further files may lack the columns that would be no features anyway, such as a constant."""
+    if not dataset.offered:
+        return dataset
+    expected = [*dataset.labeled.target.responses, *dataset.offered]
+    tables = [source.open(reading, expected, Messages(silent=True)) for source in sources]
+    headers = [Columns(table.name, table.columns) for table in tables]
+    _, left_out = infer_columns(
+        dataset.labeled.cells,
+        [name for name in dataset.offered if not all(header.get(name) for header in headers)],
+        asked_for=dataset.asked_for,
+        categorical=dataset.categorical,
+        unnamed=dataset.unnamed,
+    )
+    for name, reason in left_out.items():
+        messages.note(f"{quoted(name)} is not a feature: {reason}.")
+    return replace(dataset, offered=[name for name in dataset.offered if name not in left_out])
 
 
 def _spelled(target: Target, header: Columns, flag: str) -> Target:

@@ -9,10 +9,12 @@ import polars as pl
 
 from nccs_cli.bundle.manifest import Roles
 from nccs_cli.errors import NccsError, UsageError
-from nccs_cli.runtime.messages import listed, quoted
+from nccs_cli.labeled.units import check_unit, describe_unit
+from nccs_cli.runtime.messages import Messages, listed, quoted
 from nccs_cli.stats.arrays import Counts, Floats, Mask
 from nccs_cli.tables.cells import Cells
-from nccs_cli.tables.values import DecimalMark, Parsed, as_numbers, as_text
+from nccs_cli.tables.units import Quantities, as_quantities
+from nccs_cli.tables.values import DecimalMark, as_text
 from nccs_cli.target.membership import Measurements, signed_distance
 from nccs_cli.target.region import Region, Target
 
@@ -45,7 +47,7 @@ def read_outcomes(cells: Cells, target: Target, roles: Roles) -> Outcomes:
             'Write the bounds in the cells instead, as in ">10000".'
         )
     each = [
-        _condition(cells, name, condition.region, roles.relation_column)
+        _condition(cells, name, condition.region, roles)
         for name, condition in zip(target.responses, target.conditions, strict=True)
     ]
     measured = np.all([one.measured for one in each], axis=0)
@@ -62,6 +64,18 @@ def read_outcomes(cells: Cells, target: Target, roles: Roles) -> Outcomes:
     )
 
 
+def with_units(cells: Cells, target: Target, roles: Roles, messages: Messages) -> Roles:
+    """The roles, with the unit that each response is in, for later rows to be held to."""
+    found = {}
+    for name, condition in zip(target.responses, target.conditions, strict=True):
+        values, _, units = cells.measure(name, _without_relation)
+        if not condition.region.labels and (
+            unit := describe_unit(cells, name, values, units, messages)
+        ):
+            found[name] = unit
+    return roles.model_copy(update={"units": found | roles.units})
+
+
 def observed_range(cells: Cells, target: Target, outcomes: Outcomes) -> str:
     """What the responses hold, for a message about a target that fits nothing."""
     ranges = []
@@ -75,11 +89,15 @@ def observed_range(cells: Cells, target: Target, outcomes: Outcomes) -> str:
     return "; ".join(ranges)
 
 
-def _condition(cells: Cells, name: str, region: Region, relation_column: str | None) -> Outcomes:
-    values, stray = cells.parse(name, _without_relation)
+def _condition(cells: Cells, name: str, region: Region, roles: Roles) -> Outcomes:
+    values, stray, units = cells.measure(name, _without_relation)
+    if region.labels:
+        values[units.is_not_null().to_numpy()] = np.nan
+    elif not stray.any():
+        check_unit(cells, name, values, units, roles.units.get(name))
     relations = cells.text(name).str.extract(_RELATION).fill_null("")
-    if relation_column:
-        given = _relations(cells, relation_column, needed=~np.isnan(values))
+    if roles.relation_column:
+        given = _relations(cells, roles.relation_column, needed=~np.isnan(values))
         relations = given.zip_with(relations.is_in(_EXACT), relations)
     below, above, strict = (relations.is_in(s).to_numpy() for s in (_BELOW, _ABOVE, _STRICT))
     measurements = Measurements(values, below, above, ~strict)
@@ -100,10 +118,10 @@ def _condition(cells: Cells, name: str, region: Region, relation_column: str | N
     )
 
 
-def _without_relation(column: pl.Series, mark: DecimalMark) -> Parsed:
+def _without_relation(column: pl.Series, mark: DecimalMark) -> Quantities:
     if column.dtype.is_numeric():
-        return as_numbers(column, mark)
-    return as_numbers(as_text(column).str.replace(_RELATION, ""), mark, booleans=True)
+        return as_quantities(column, mark)
+    return as_quantities(as_text(column).str.replace(_RELATION, ""), mark, booleans=True)
 
 
 def _relations(cells: Cells, name: str, needed: Mask) -> pl.Series:

@@ -16,8 +16,9 @@ from nccs_cli.errors import NccsError
 from nccs_cli.features.encoding import Fault, reasons
 from nccs_cli.features.molecules.batches import MoleculeRows, featurise_all
 from nccs_cli.labeled.cells import Needs, read_cells
-from nccs_cli.labeled.outcomes import read_outcomes
+from nccs_cli.labeled.outcomes import read_outcomes, with_units
 from nccs_cli.labeled.rows import Labeled
+from nccs_cli.labeled.units import warn_of_mixed_features
 from nccs_cli.options import Reading
 from nccs_cli.runtime.messages import Messages, counted, listed
 from nccs_cli.tables.cells import Cells
@@ -38,6 +39,7 @@ def read_labeled(
     """Read the tables whole. Columns take the names in `needs`, however each file spells them."""
     cells = read_cells(tables, needs, reading, messages)
     outcomes = read_outcomes(cells, needs.target, needs.roles)
+    warn_of_mixed_features(cells, needs.features, messages)
     molecules = None
     if needs.molecules:
         smiles = cells.text(needs.molecules.column).to_list()
@@ -65,7 +67,7 @@ def read_labeled(
     everything = Labeled(
         cells,
         needs.target,
-        needs.roles,
+        with_units(cells, needs.target, needs.roles, messages),
         outcomes,
         digests(molecules.structures) if molecules else None,
         molecules.matrix if molecules else None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from nccs_cli.features.encoding import stated_units
 from nccs_cli.runtime.messages import Messages, listed
 from nccs_cli.screening.request import Request
 from nccs_cli.screening.scorer import Scorer
@@ -17,6 +18,7 @@ from nccs_cli.tables.text.decimal_mark import decimal_mark
 from nccs_cli.tables.values import DecimalMark
 
 _MOLECULES_PER_BLOCK = 2048
+_NAME_SMILES = "Name the column of SMILES with --smiles."
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,12 @@ class Candidates:
             header = Columns(table.name, table.columns)
             names = header.find_all(needed, "the model", remedy)
             if schema.molecules and structure:
-                names[schema.molecules.column] = table.structure_column or header.find(
-                    structure, "the model", "Name the column of SMILES with --smiles."
+                names[schema.molecules.column] = table.structure_column or (
+                    header.find(smiles, "the model", _NAME_SMILES)
+                    if smiles
+                    else header.find_smiles(structure, messages, _NAME_SMILES)
                 )
+            names |= stated_units(schema, header.names)
             if weight_column:
                 names[weight_column] = header.find(weight_column, "--weight-column")
             for optional in filter(None, [scorer.roles.id, scorer.roles.group]):

@@ -197,5 +197,4 @@ class Scan:
         both = self.sample + piece.sample
         self.sample = both[both.draws <= limits(self.histogram, self.positions[-1])[both.ranks]]
         for column, new in piece.unseen.items():
-            old = self.unseen.get(column, Unseen(0, new.example))
-            self.unseen[column] = Unseen(old.count + new.count, old.example)
+            self.unseen[column] = self.unseen[column] + new if column in self.unseen else new

@@ -12,6 +12,7 @@ from nccs_cli.runtime.messages import quoted
 from nccs_cli.stats.arrays import Counts
 from nccs_cli.tables import values
 from nccs_cli.tables.table import Rows
+from nccs_cli.tables.units import Quantities, as_quantities
 from nccs_cli.tables.values import DecimalMark, Parsed
 
 
@@ -45,6 +46,10 @@ class Cells:
     def __contains__(self, name: str) -> bool:
         return name in self.parts[0].columns
 
+    @property
+    def names(self) -> list[str]:
+        return list(self.parts[0].columns)
+
     def dtypes(self, name: str) -> list[pl.DataType]:
         return [part.columns[name].dtype for part in self.parts]
 
@@ -67,6 +72,27 @@ class Cells:
 
     def numbers(self, name: str, *, booleans: bool = False) -> Parsed:
         return self.parse(name, lambda c, mark: values.as_numbers(c, mark, booleans=booleans))
+
+    def quantities(self, name: str) -> Quantities:
+        return self.measure(name, as_quantities)
+
+    def measure(
+        self, name: str, parser: Callable[[pl.Series, DecimalMark], Quantities]
+    ) -> Quantities:
+        numbers, stray, units = zip(
+            *(parser(p.columns[name], p.mark) for p in self.parts), strict=True
+        )
+        return Quantities(np.concatenate(numbers), np.concatenate(stray), pl.concat(units))
+
+    def units(self, name: str) -> pl.Series:
+        """A column of units, with null for each word for missing."""
+        text = self.text(name)
+        return text.set(
+            text.str.to_lowercase().is_in(values.MISSING_NUMBERS).fill_null(False), None
+        )
+
+    def lists(self, name: str) -> pl.Series:
+        return pl.concat([values.as_lists(part.columns[name]) for part in self.parts])
 
     def days(self, name: str) -> Parsed:
         return self.parse(name, lambda column, _mark: values.as_days(column))

@@ -1,14 +1,13 @@
-"""From what the user names (files, folders, globs, `-` or frames) to open tables."""
+"""From what the user names (files, folders, archives, globs, `-` or frames) to open tables."""
 
 from __future__ import annotations
 
 import glob
 import os
-import re
 import shutil
 import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -17,53 +16,48 @@ import polars as pl
 from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.options import Reading
 from nccs_cli.runtime.files import PathLike, Scratch, spilling
-from nccs_cli.runtime.messages import Messages, listed
+from nccs_cli.runtime.messages import Messages
 from nccs_cli.runtime.paths import local_path
-from nccs_cli.tables.formats.delimited import DelimitedTable
-from nccs_cli.tables.formats.frames import FrameTable, ParquetTable
-from nccs_cli.tables.formats.sdf import SdfTable, is_sdf
+from nccs_cli.tables.archives import Unpacker
+from nccs_cli.tables.folders import Skipped, files_in, is_row_wise
+from nccs_cli.tables.formats.detection import open_table
+from nccs_cli.tables.formats.frames import ArrowLike, FrameTable, as_frame
+from nccs_cli.tables.names import check_repeats, natural
+from nccs_cli.tables.packing import File
 from nccs_cli.tables.table import Table
-from nccs_cli.tables.text.decoding import TextFile
 
-Input = PathLike | pl.DataFrame | pl.LazyFrame
+Input = PathLike | pl.DataFrame | pl.LazyFrame | ArrowLike
 Inputs = Input | Sequence[Input]
-
-_PARQUET = re.compile(r"\.(parquet|pq)$", re.IGNORECASE)
-_READABLE = re.compile(r"\.(csv|tsv|txt|smi|sdf|xlsx?)(\.(gz|zst|bz2|xz))?$", re.IGNORECASE)
-_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
 class Source:
-    """One file or frame. `stamp` is the file's size and time, by which a change is noticed."""
+    """One file or frame. `stamp` is the file's size and time, by which a change is noticed.
+
+    What came out of an archive has that as its `origin`. It is the `member` of the zip archive at
+    `content`, or else `content` is a copy of it.
+    """
 
     name: str
     content: Path | pl.DataFrame
     stamp: tuple[int, int] | None = None
     partition: Mapping[str, str | None] = field(default_factory=dict)
-    passed_over: Sequence[Path] = ()
+    skipped: Sequence[Skipped] = ()
+    member: str | None = None
+    origin: Path | None = None
 
     def open(self, options: Reading, expected: Collection[str], messages: Messages) -> Table:
         """The format is told from the content. `expected` names help to find the header."""
-        if self.passed_over:
-            messages.warn(
-                f"read only the Parquet files of a folder, not {listed(self.passed_over, 3)}."
-            )
+        for skipped in self.skipped:
+            skipped.report(messages)
+        table: Table
         if isinstance(self.content, pl.DataFrame):
-            return FrameTable.of(self.name, self.content, self.content.columns)
-        try:
-            with self.content.open("rb") as stream:
-                magic = stream.read(4)
-        except OSError as error:
-            raise NccsError(f"could not read {self.name}: {error.strerror}.") from None
-        if magic == b"PAR1" or _PARQUET.search(self.name):
-            return ParquetTable.open(self.name, self.content, self.partition)
-        if magic in _WORKBOOK_MAGIC:
-            from nccs_cli.tables.formats.workbook import open_workbook
-
-            return open_workbook(self.name, self.content, options, expected, messages)
-        file = TextFile(self.name, self.content, options.encoding, messages)
-        return SdfTable.open(file) if is_sdf(file) else DelimitedTable.open(file, options, expected)
+            table = FrameTable.of(self.name, self.content, self.content.columns)
+        else:
+            file = File(self.name, self.content, self.member)
+            table = open_table(file, self.partition, options, expected, messages)
+        check_repeats(table.name, table.columns, expected, messages)
+        return table
 
     def check_unchanged(self) -> None:
         """Refuse a file that was rewritten while it was being read."""
@@ -78,27 +72,30 @@ def changed(name: str) -> NccsError:
 def find_sources(inputs: Inputs, scratch: Scratch) -> list[Source]:
     """Every input once, in the order given. Pipes are copied, so that they can be read twice."""
     items = list(inputs) if isinstance(inputs, list | tuple) else [inputs]
-    sources: dict[object, Source] = {}
+    sources: list[Source] = []
+    seen: set[object] = set()
     for number, item in enumerate(items, 1):
-        if isinstance(item, pl.DataFrame | pl.LazyFrame):
+        if not isinstance(item, str | os.PathLike):
             name = "the frame" if len(items) == 1 else f"frame {number}"
-            sources[number] = Source(
-                name, item.collect() if isinstance(item, pl.LazyFrame) else item
-            )
-        elif isinstance(item, str | os.PathLike):
-            for source in _expand(os.fspath(item), scratch):
-                sources.setdefault(source.content, source)
-        else:
-            raise UsageError(
-                f"an input must be a path or a Polars frame, not {type(item).__name__}."
-            )
+            sources.append(Source(name, as_frame(name, item)))
+            continue
+        files = list(_expand(os.fspath(item), scratch))
+        loose, first, skipped = {Path(file.name).name for file in files}, len(sources), []
+        for file in files:
+            if file.content not in seen:
+                seen.add(file.content)
+                unpacker = Unpacker(scratch, loose)
+                sources += _unpacked(file, unpacker)
+                skipped += [*file.skipped, *unpacker.skipped]
+        if sources[first:]:
+            sources[first] = replace(sources[first], skipped=skipped)
     if not sources:
         raise UsageError("no input was given. Name a file, a folder or a glob.")
-    return list(sources.values())
+    return sources
 
 
 def paths_of(sources: Sequence[Source]) -> list[Path]:
-    return [source.content for source in sources if isinstance(source.content, Path)]
+    return [s.origin or s.content for s in sources if isinstance(s.content, Path)]
 
 
 def files_named(names: Sequence[str]) -> list[Path]:
@@ -108,7 +105,26 @@ def files_named(names: Sequence[str]) -> list[Path]:
 
 def rule_out_parquet(names: Sequence[str]) -> bool:
     """Whether the names alone show that no input is Parquet."""
-    return all(map(_READABLE.search, names))
+    return all(map(is_row_wise, names))
+
+
+def _unpacked(source: Source, unpacker: Unpacker) -> list[Source]:
+    assert isinstance(source.content, Path)
+    whole = File(source.name, source.content)
+    files = list(unpacker.tables(whole))
+    if files == [whole]:
+        return [replace(source, skipped=())]
+    return [
+        Source(
+            file.name,
+            file.path,
+            _stamp(file.path),
+            {**source.partition, **_partition(file.name[len(source.name) :].split("/")[:-1])},
+            member=file.member,
+            origin=source.content,
+        )
+        for file in files
+    ]
 
 
 def _expand(name: str, scratch: Scratch) -> Iterator[Source]:
@@ -131,27 +147,13 @@ def _files(name: str) -> Iterator[Source]:
     found = glob.glob(name, recursive=True) if is_glob else [name]  # noqa: PTH207
     if not found:
         raise NccsError(f"there is no file {name}.\nCheck the name and the current folder.")
-    for match in map(Path, sorted(found, key=_natural)):
-        files, passed_over = _files_in(match) if match.is_dir() else ([match], [])
+    for match in map(Path, sorted(found, key=natural)):
+        files, skipped = files_in(match) if match.is_dir() else ([match], None)
         for file in files:
             # Only the folders that the user did not spell out can be partitions.
             folders = [part for part in file.parent.parts if part not in Path(name).parts]
-            yield Source(str(file), file.resolve(), _stamp(file), _partition(folders), passed_over)
-
-
-def _files_in(folder: Path) -> tuple[list[Path], list[Path]]:
-    """A folder's Parquet files, or if it has none, its other tables. Then any tables left over."""
-    visible = [
-        path
-        for path in sorted(folder.rglob("*"), key=lambda path: _natural(str(path)))
-        if path.is_file()
-        and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
-    ]
-    parquet = [path for path in visible if _PARQUET.search(path.name)]
-    others = [path for path in visible if _READABLE.search(path.name)]
-    if not parquet and not others:
-        raise NccsError(f"the folder {folder} holds no tables.\nName the files with a glob.")
-    return (parquet, others) if parquet else (others, [])
+            said = [skipped] if skipped and file == files[0] else []
+            yield Source(str(file), file.resolve(), _stamp(file), _partition(folders), said)
 
 
 def _spooled(name: str, pipe: Path | None, scratch: Scratch) -> Source:
@@ -170,11 +172,6 @@ def _spooled(name: str, pipe: Path | None, scratch: Scratch) -> Source:
 def _partition(folders: Sequence[str]) -> dict[str, str | None]:
     pairs = (map(unquote, part.split("=", 1)) for part in folders if "=" in part[1:])
     return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
-
-
-def _natural(name: str) -> list[str]:
-    """A sort key under which part-2 comes before part-10."""
-    return [piece.zfill(30) if piece.isdigit() else piece for piece in re.split(r"(\d+)", name)]
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -10,6 +10,9 @@ import polars as pl
 
 from nccs_cli.stats.arrays import Counts
 
+# Not one of a table's columns, but a table that `has_molblocks` gives it to whoever asks by name.
+MOLBLOCK = "nccs_molblock"
+
 _CELLS_PER_BLOCK = 6_500_000
 _MOST_ROWS_PER_BLOCK = 2**18
 
@@ -50,7 +53,11 @@ class Block(ABC):
 
 @dataclass(kw_only=True)
 class Table(ABC):
-    """One input. `name` is how messages refer to it."""
+    """One input. `name` is how messages refer to it.
+
+    A row may end before the `ragged` columns, unless those are read. `list_items` is about how many
+    values a row holds in lists.
+    """
 
     name: str
     schema: dict[str, pl.DataType]
@@ -58,6 +65,9 @@ class Table(ABC):
     separator: str | None = None
     structure_column: str | None = None
     is_workbook: bool = False
+    has_molblocks: bool = False
+    ragged: frozenset[str] = field(default_factory=frozenset)
+    list_items: int = 0
 
     @property
     def columns(self) -> list[str]:
@@ -66,7 +76,8 @@ class Table(ABC):
     @property
     def block_rows(self) -> int:
         """A number of rows that takes some tens of megabytes."""
-        return min(_CELLS_PER_BLOCK // max(len(self.schema), 1), _MOST_ROWS_PER_BLOCK)
+        cells = max(len(self.schema) + self.list_items, 1)
+        return min(max(_CELLS_PER_BLOCK // cells, 1), _MOST_ROWS_PER_BLOCK)
 
     @abstractmethod
     def blocks(self, rows: int) -> Iterator[Block]:

@@ -17,9 +17,11 @@ MISSING_LABELS = ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "null", 
 MISSING_NUMBERS = sorted(
     {label.lower() for label in MISSING_LABELS} | {"none", "nd", "n.d", "n.a.", "-", "--", "—"}
 )
+PLUS_MINUS = r"(?:±|\+ ?/? ?[\-−])"
 _MICROSECONDS_PER_DAY = 86_400e6
 _DATE_FORMATS = ["%Y-%m-%d %H:%M:%S%.f%#z", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M", "%Y-%m-%d"]
 _PLAIN_CHARACTERS = dict(zip("−–－＋．０１２３４５６７８９", "---+.0123456789", strict=True))
+_LIST_WORDS = {"null": "nan", "none": "nan", "true": "1", "false": "0", '"': ""}
 _CELL = pl.col("cell")
 
 
@@ -44,6 +46,8 @@ def as_numbers(column: pl.Series, mark: DecimalMark, *, booleans: bool = False) 
     dtype = column.dtype
     if dtype == pl.Float64 or dtype.is_integer() or dtype in (pl.Boolean, pl.Null):
         return Parsed(column.cast(pl.Float64).to_numpy(), np.zeros(len(column), dtype=bool))
+    if dtype.is_nested():
+        return Parsed(np.full(len(column), np.nan), column.is_not_null().to_numpy())
     text = as_text(column)
     mark = "." if dtype.is_numeric() else mark
     plain = text.str.replace(".", "!", literal=True) if mark == "," else text
@@ -56,9 +60,42 @@ def as_numbers(column: pl.Series, mark: DecimalMark, *, booleans: bool = False) 
     return Parsed(values, stray)
 
 
+def without_spread(text: pl.Series) -> pl.Series:
+    """`2.86 ± 0.1` as `2.86`. A unit stays, whether it comes before the spread or after it."""
+    if not text.str.contains(r"[±+]|\([nN]").any():
+        return text
+    spread = rf"{PLUS_MINUS}\s*[\d.,]*\d(?:[eE][+\-−]?\d+)?"
+    return (
+        text.str.replace(r"\s*\([nN] ?= ?\d+\)$", "")
+        .str.replace(rf"^\(([^()]*\d)\s*{spread}\)", "$1")
+        .str.replace(rf"^([^±]*\d\s*[\p{{L}}%°][^\s±]*)\s+\(?{spread}\s*[^\s\d]*$", "$1")
+        .str.replace(rf"(\d)\s*(?:\({spread}\)|{spread})", "$1")
+    )
+
+
+def as_lists(column: pl.Series) -> pl.Series:
+    """Each cell as a list of numbers, or null. Text such as `[0.5, 2]` or `[0.5 2]` is one too."""
+    column, numbers = column.alias("cell"), pl.List(pl.Float64)
+    if isinstance(column.dtype, pl.List | pl.Array):
+        inner = column.dtype.inner
+        if inner.is_numeric() or inner == pl.Boolean:
+            return column.cast(numbers)
+    if column.dtype != pl.String:
+        return pl.repeat(None, len(column), dtype=numbers, eager=True).alias("cell")
+    inside = column.str.extract(r"(?s)^\s*\[(.*)\]\s*$").str.to_lowercase()
+    inside = inside.str.replace_many(_LIST_WORDS)
+    items = inside.str.extract_all(r"[^\s,]+").cast(numbers, strict=False)
+    is_whole = items.list.drop_nulls().list.len() == items.list.len()
+    return items.to_frame().select(pl.when(is_whole).then(_CELL)).to_series()
+
+
 def as_days(column: pl.Series) -> Parsed:
-    """Dates, or their ISO 8601 text, as days since 1970."""
-    text = _CELL.str.replace(r"^(\d{4})/(\d\d)/", "$1-$2-").str.replace(r"(\d)T(\d)", "$1 $2")
+    """Dates, or their ISO 8601 text, as days since 1970.
+
+    A time alone falls on the day before 1900, as in workbooks, where stored models learned it.
+    """
+    text = _CELL.str.replace(r"^(\d\d:\d\d:\d\d(\.\d+)?)$", "1899-12-31 $1")
+    text = text.str.replace(r"^(\d{4})/(\d\d)/", "$1-$2-").str.replace(r"(\d)T(\d)", "$1 $2")
     readings = (
         pl.when(text.str.contains(r"^\d{4}-"))
         .then(text)
@@ -89,7 +126,7 @@ def as_labels(column: pl.Series, mark: DecimalMark) -> pl.Series:
 
 
 def _unusual_numbers(text: pl.Series, mark: DecimalMark, booleans: bool) -> Parsed:
-    """Numbers with grouped digits or typographic characters, and the words for true and false."""
+    """Numbers with grouped digits, typographic characters or a spread, and true and false."""
     point, group = (r"\.", ",") if mark == "." else (",", r"\.")
     cell = _CELL.str.replace_many(_PLAIN_CHARACTERS)
     groups = f"[{group}'’ \u00a0\u2009\u202f]"
@@ -101,7 +138,7 @@ def _unusual_numbers(text: pl.Series, mark: DecimalMark, booleans: bool) -> Pars
         digits = digits.str.replace(",", ".", literal=True)
     if booleans:
         digits = digits.str.to_lowercase().replace({"true": "1", "false": "0"})
-    return _evaluate(text, digits.cast(pl.Float64, strict=False))
+    return _evaluate(without_spread(text), digits.cast(pl.Float64, strict=False))
 
 
 def _evaluate(text: pl.Series, number: pl.Expr) -> Parsed:

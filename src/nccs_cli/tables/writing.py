@@ -20,7 +20,7 @@ from nccs_cli.errors import UsageError
 from nccs_cli.options import OutputFormat, require_choice
 from nccs_cli.runtime.files import explained, replacing
 from nccs_cli.runtime.paths import local_path
-from nccs_cli.tables.text.decoding import zstd
+from nccs_cli.tables.packing import zstd
 from nccs_cli.tables.values import as_text
 
 _EXTENSIONS: dict[str, OutputFormat] = {

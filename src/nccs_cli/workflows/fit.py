@@ -15,6 +15,7 @@ from nccs_cli.bundle.model import Bundle
 from nccs_cli.bundle.objections import repeated_ids
 from nccs_cli.bundle.rescoring import probed
 from nccs_cli.bundle.store import Store, check_file_or_store
+from nccs_cli.features.encoding import report_infinite
 from nccs_cli.labeled import checks
 from nccs_cli.labeled.dataset import Dataset, read_dataset, target_of, with_train_only
 from nccs_cli.labeled.rows import Labeled
@@ -81,7 +82,9 @@ def fit_dataset(
     checks.require_enough(labeled, split.training, split.calibrating, training, messages)
     training_rows = labeled.take(np.flatnonzero(split.training))
     schema, left_out = choose_features(dataset, training_rows, messages)
-    matrix = labeled.encode(schema).matrix
+    encoded = labeled.encode(schema)
+    report_infinite(encoded.unseen, "labeled row", messages)
+    matrix = encoded.matrix
     trained = None
     if not labeled.roles.score_column:
         shown = training_set(

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nccs_cli import NccsError
-from nccs_cli.tables.text.decoding import zstd
+from nccs_cli.tables.packing import zstd
 from nccs_cli.tables.text.records import first_wider_than
 from tests.support import read
 

@@ -47,7 +47,10 @@ class DelimitedBlock(Block):
 
     def read(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Rows:
         offsets = np.arange(self.length)
-        text = self._text(offsets)
+        records = self._records()
+        rows = np.flatnonzero(~records.blank())
+        self._check_fields(records, rows, columns)
+        text = records.join(rows)
         try:
             return Rows(self._parse(text, columns, numeric), offsets)
         except NccsError:
@@ -59,7 +62,8 @@ class DelimitedBlock(Block):
     def take(
         self, columns: Sequence[str], offsets: Counts, parsed: Rows | None = None
     ) -> pl.DataFrame:
-        return self._parse(self._text(offsets, check=False), columns, ())
+        records = self._records()
+        return self._parse(records.join(np.flatnonzero(~records.blank())[offsets]), columns, ())
 
     def may_hold_decimal_marks(self) -> bool:
         data = self._records().data
@@ -72,17 +76,15 @@ class DelimitedBlock(Block):
         assert self.span is not None
         return Records.find(self.span.read(), self.dialect.separator)
 
-    def _text(self, offsets: Counts, *, check: bool = True) -> bytes:
-        """The text of some data rows. `check` first looks at the shape of every row."""
-        records = self._records()
-        rows = np.flatnonzero(~records.blank())
-        if check:
-            self._check_fields(records, rows)
-        return records.join(rows[offsets])
-
-    def _check_fields(self, records: Records, rows: Counts) -> None:
+    def _check_fields(self, records: Records, rows: Counts, columns: Sequence[str]) -> None:
         named, counts = len(self.dialect.names), records.field_counts()
-        for record in rows[counts[rows] != named]:
+        odd = rows[counts[rows] != named]
+        if ragged := self.dialect.ragged:
+            fixed, wanted = named - len(ragged), set(columns)
+            last = max((n for n, name in enumerate(ragged, 1) if name in wanted), default=0)
+            is_long = (counts[odd] > named) & (not self.dialect.is_open_ended)
+            odd = odd[(counts[odd] < fixed + last) | is_long]
+        for record in odd:
             is_padded = named < counts[record] <= self.dialect.fields
             if not is_padded or "".join(records.fields(record)[named:]).strip():
                 raise NccsError(
@@ -126,6 +128,7 @@ class DelimitedTable(Table):
             schema=dict.fromkeys(dialect.names, pl.String()),
             unnamed=dialect.unnamed,
             separator=dialect.separator,
+            ragged=frozenset(dialect.ragged),
             file=file,
             dialect=dialect,
         )
@@ -134,8 +137,8 @@ class DelimitedTable(Table):
         separator, to_skip = self.dialect.separator, self.dialect.lines_before_data
         open_record, line, row = b"", 1 + to_skip, 0
         last_row: list[str] = []
-        warned = False
-        for text, offset, share in self.file.lines(rows * self.dialect.bytes_per_row):
+        warned, path = False, self.file.stored.path
+        for text, offset, share, _ in self.file.lines(rows * self.dialect.bytes_per_row):
             if to_skip:
                 *skipped, rest = text.split(b"\n", to_skip)
                 offset = None if offset is None else offset + len(text) - len(rest)
@@ -155,7 +158,7 @@ class DelimitedTable(Table):
                     dialect=self.dialect,
                     first_line=line,
                     found=records,
-                    span=_Span(self.file.path, offset or 0, records.size) if verbatim else None,
+                    span=_Span(path, offset or 0, records.size) if verbatim else None,
                 )
             row += length
             lines = count_lines(records.data) - count_lines(open_record)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,29 +9,27 @@ import numpy as np
 import polars as pl
 
 from nccs_cli.runtime.libraries import require_extra
+from nccs_cli.runtime.messages import quoted
 from nccs_cli.stats.arrays import Counts
+from nccs_cli.tables.folders import SDF_NAME
+from nccs_cli.tables.formats.sd_records import Record, Tag, has_counts_line, parse, records
 from nccs_cli.tables.names import name_columns
-from nccs_cli.tables.table import Block, Rows, Table
+from nccs_cli.tables.table import MOLBLOCK, Block, Rows, Table
 from nccs_cli.tables.text.decoding import LONGEST_LINE, TextFile
 
 TITLE, STRUCTURE = "title", "smiles"
 
 _BYTES_PER_RECORD = 2_500
-_END = re.compile(r"^\$\$\$\$.*\n", re.MULTILINE)
-_PROPERTY = re.compile(r"^>[^<\n]*<(.+)>.*\n((?:.+\n)*)", re.MULTILINE)
 
 
 def is_sdf(file: TextFile) -> bool:
-    """Whether the fourth line is the counts line of a molfile."""
-    lines = file.start.decode(file.encoding or "latin-1", errors="replace").splitlines()
-    return (len(lines) > 3 and lines[3].rstrip().endswith(("V2000", "V3000"))) or bool(
-        re.search(r"\.sdf?(\.\w+)?$", file.name, re.IGNORECASE)
-    )
+    return bool(SDF_NAME.search(file.name)) or has_counts_line(file.first_lines)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SdfBlock(Block):
     records: list[str]
+    tags: dict[str, Tag]
 
     def read(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Rows:
         offsets = np.arange(self.length)
@@ -41,63 +38,85 @@ class SdfBlock(Block):
     def take(
         self, columns: Sequence[str], offsets: Counts, parsed: Rows | None = None
     ) -> pl.DataFrame:
-        rows = [_cells(self.records[offset], STRUCTURE in columns) for offset in offsets]
+        known = parsed.frame.to_dict() if parsed else {}
+        rows = [parse(self.records[offset]) for offset in offsets]
         return pl.DataFrame(
-            [pl.Series(c, [row.get(c) for row in rows], pl.String) for c in columns]
+            [
+                known[name].alias("cell").gather(offsets).alias(name)
+                if name in known
+                else pl.Series(name, [self._cell(row, name) or None for row in rows], pl.String)
+                for name in columns
+            ]
         )
+
+    def _cell(self, record: Record, column: str) -> str | None:
+        if column == STRUCTURE:
+            return _smiles(record.molblock)
+        if column == MOLBLOCK:
+            return record.molblock
+        return record.title if column == TITLE else record.values.get(self.tags[column])
 
 
 @dataclass(kw_only=True)
 class SdfTable(Table):
     file: TextFile
+    tags: dict[str, Tag]
 
     @classmethod
     def open(cls, file: TextFile) -> SdfTable:
-        """Reads the file through once, because any record may bring a new property."""
+        """Reads and checks the whole file, because any record may bring a new property."""
         require_extra("chem")
-        found = dict.fromkeys([TITLE, STRUCTURE])
-        for records, _ in _records(file, LONGEST_LINE // 4):
-            for record in records:
-                found.update(_cells(record, with_structure=False))
-        schema: dict[str, pl.DataType] = dict.fromkeys(
-            name_columns(file.name, list(found))[0], pl.String()
+        found: dict[Tag, object] = {}
+        said: set[str] = set()
+        for some, _ in records(file, LONGEST_LINE // 4):
+            for line, text in some:
+                record = parse(text, f"{file.name}, line", line)
+                found |= record.values
+                for kind, remark in _remarks(record).items():
+                    if kind not in said:
+                        said.add(kind)
+                        file.messages.warn(f"{file.name}, the record at line {line:,} {remark}")
+        reserved = (TITLE, STRUCTURE, MOLBLOCK)
+        header = [name + "_input" * (name.lower() in reserved) for name, _ in found]
+        names, unnamed = name_columns(file.name, [TITLE, STRUCTURE, *header])
+        return cls(
+            name=file.name,
+            schema=dict.fromkeys(names, pl.String()),
+            unnamed=unnamed,
+            structure_column=STRUCTURE,
+            has_molblocks=True,
+            file=file,
+            tags=dict(zip(names[2:], found, strict=True)),
         )
-        return cls(name=file.name, schema=schema, structure_column=STRUCTURE, file=file)
 
     def blocks(self, rows: int) -> Iterator[Block]:
         row = 0
-        for records, share in _records(self.file, rows * _BYTES_PER_RECORD):
-            yield SdfBlock(first_row=row, length=len(records), share_done=share, records=records)
-            row += len(records)
+        for some, share in records(self.file, rows * _BYTES_PER_RECORD):
+            texts = [text for _, text in some]
+            yield SdfBlock(
+                first_row=row, length=len(texts), share_done=share, records=texts, tags=self.tags
+            )
+            row += len(texts)
 
 
-def _records(file: TextFile, size: int) -> Iterator[tuple[list[str], float]]:
-    rest, line = "", 1
-    for lines in file.lines(size):
-        *records, rest = _END.split(rest + lines.data.decode().replace("\r", ""))
-        line += sum(record.count("\n") + 1 for record in records)
-        if len(rest) > LONGEST_LINE:
-            raise file.too_long(line)
-        if records := [record for record in records if record.strip()]:
-            yield records, lines.share_done
-    if rest.strip():
-        yield [rest], 1.0
+def _remarks(record: Record) -> dict[str, str]:
+    remarks = {}
+    if record.stray:
+        remarks["stray"] = (
+            f"has text outside any field, which is left out: {quoted(record.stray, 60)}."
+        )
+    for name, earlier in record.values:
+        if earlier:
+            remarks["repeat"] = (
+                f"has the field {quoted(name)} twice. If part of the file was lost there, "
+                "the later fields belong to another molecule."
+            )
+    return remarks
 
 
-def _cells(record: str, with_structure: bool) -> dict[str, str | None]:
-    molfile, end, properties = record.partition("M  END")
-    cells: dict[str, str | None] = {TITLE: molfile.partition("\n")[0].strip() or None}
-    for tag, value in _PROPERTY.findall(properties):
-        name = tag.strip() + ("_input" if tag.strip().lower() in (TITLE, STRUCTURE) else "")
-        cells[name] = value.strip() or None
-    if with_structure:
-        cells[STRUCTURE] = _smiles(molfile + end)
-    return cells
-
-
-def _smiles(molfile: str) -> str | None:
+def _smiles(molblock: str | None) -> str | None:
     from rdkit import Chem, rdBase
 
     with rdBase.BlockLogs():
-        molecule = Chem.MolFromMolBlock(molfile)
+        molecule = Chem.MolFromMolBlock(molblock) if molblock else None
     return None if molecule is None else str(Chem.MolToSmiles(molecule))

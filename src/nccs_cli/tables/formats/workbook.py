@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import re
+import logging
 import zipfile
+import zlib
 from collections.abc import Collection
+from datetime import date
 from pathlib import Path
 
 import fastexcel
@@ -12,13 +14,21 @@ import polars as pl
 
 from nccs_cli.errors import NccsError
 from nccs_cli.options import Reading
-from nccs_cli.runtime.messages import Messages, counted, listed, quoted
+from nccs_cli.runtime.messages import Messages, listed, quoted
 from nccs_cli.tables.formats.frames import FrameTable
+from nccs_cli.tables.formats.workbook_parts import Parts
 from nccs_cli.tables.text.header import ROWS_TO_SEE, Header, find_header, warn_of_total
 from nccs_cli.target.region import fold
 
-_LARGEST_UNPACKED = 2 * 2**30
-_ERROR_CELL = re.compile(rb"<v>(#(?:DIV/0|VALUE|REF|NUM|NULL)!|#NAME\?)</v>")
+_UNREADABLE = (
+    fastexcel.FastExcelError,
+    zipfile.BadZipFile,
+    zlib.error,
+    pl.exceptions.PanicException,
+)
+
+# It logs each column that it reads as text, which here is all of them.
+logging.getLogger("fastexcel").addHandler(logging.NullHandler())
 
 
 def open_workbook(
@@ -26,13 +36,15 @@ def open_workbook(
 ) -> FrameTable:
     """The sheet that `--sheet` names, or else the only one that has the `expected` columns."""
     try:
-        _check_archive(name, path, messages)
-        book = fastexcel.read_excel(path.read_bytes())
-        sheets = {sheet: _cells(book, sheet) for sheet in _sheets(name, book, options.sheet)}
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, pl.exceptions.PanicException) as error:
+        parts = Parts.of(name, path.read_bytes())
+        book, sheets = fastexcel.read_excel(parts.data), {}
+        for sheet in _sheets(name, book, parts.hidden, options.sheet):
+            parts.check(name, sheet)
+            sheets[sheet] = _cells(book, sheet, counts_from_1904=parts.counts_from_1904)
+    except _UNREADABLE as error:
         raise NccsError(
             f"could not read {name} as a workbook: {str(error).splitlines()[0]}\n"
-            "If it is a zip archive, unpack it. Otherwise save it again as .xlsx or CSV."
+            "Save it again as .xlsx or CSV."
         ) from None
     headers = {
         sheet: _header(cells, expected, options.no_header)
@@ -50,6 +62,7 @@ def open_workbook(
         )
     elif len(sheets) > 1:
         messages.note(f"{name}: read the sheet {quoted(sheet)} (override with --sheet).")
+    parts.report_errors(name, sheet, messages)
     header.accept(name, expected, messages)
     cells = sheets[sheet].slice(header.first_data)
     warn_of_total(name, sheets[sheet].tail(1).fill_null("").row(0), messages)
@@ -64,26 +77,14 @@ def open_workbook(
     return table
 
 
-def _check_archive(name: str, path: Path, messages: Messages) -> None:
-    """fastexcel reads an error cell as a blank, so those are looked for in the XML."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED:
-            raise NccsError(f"{name} unpacks to more than the limit of 2 GB.\nSave it as CSV.")
-        sheets = (part for part in archive.namelist() if part.startswith("xl/worksheets/"))
-        errors = [error for part in sheets for error in _ERROR_CELL.findall(archive.read(part))]
-    if errors:
-        example = errors[0].decode(errors="replace")
-        messages.warn(
-            f"{name}: {counted(len(errors), 'error cell')}, such as {example}, read as blank."
-        )
-
-
-def _sheets(name: str, book: fastexcel.ExcelReader, wanted: str | None) -> list[str]:
+def _sheets(
+    name: str, book: fastexcel.ExcelReader, hidden: Collection[str] | None, wanted: str | None
+) -> list[str]:
     names = book.sheet_names
     if wanted is None:
-        return [s for s in names if book.load_sheet(s, n_rows=1).visible == "visible"] or names
+        if hidden is None:
+            hidden = [s for s in names if book.load_sheet(s, n_rows=1).visible != "visible"]
+        return [sheet for sheet in names if sheet not in hidden] or names
     numbered = {str(number): sheet for number, sheet in enumerate(names, 1)}
     sheet = (numbered | {fold(sheet): sheet for sheet in names}).get(fold(wanted))
     if sheet is None:
@@ -93,11 +94,12 @@ def _sheets(name: str, book: fastexcel.ExcelReader, wanted: str | None) -> list[
     return [sheet]
 
 
-def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
+def _cells(book: fastexcel.ExcelReader, sheet: str, *, counts_from_1904: bool) -> pl.DataFrame:
     """The rows that are not empty, as text.
 
     fastexcel prints numbers with nine decimals, which turns 1e-12 into 0. So the sheet is read as
-    numbers too, and those replace any text that lost digits.
+    numbers too, and those replace any text that lost digits. It also puts a date before a time of
+    day or a duration: the day from which the workbook counts.
     """
     text = book.load_sheet(sheet, header_row=None, dtypes="string").to_polars()
     numbers = book.load_sheet(sheet, header_row=None, dtypes="float").to_polars()
@@ -107,9 +109,28 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     for cells, exact in zip(text, numbers, strict=True):
         rounded = (cells.cast(pl.Float64, strict=False) != exact).fill_null(False)
         cells = exact.cast(pl.String).zip_with(rounded, cells).alias(cells.name)
+        cells = _without_day_zero(
+            cells, date(1904, 1, 1) if counts_from_1904 else date(1899, 12, 31)
+        )
         cells = cells.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1")
         columns.append(cells.set((cells.str.strip_chars() == "").fill_null(False), None))
     return pl.DataFrame(columns).filter(pl.any_horizontal(pl.all().is_not_null()))
+
+
+def _without_day_zero(cells: pl.Series, zero: date) -> pl.Series:
+    """Times as `14:30:00`, and in the first weeks of the calendar, durations as `36:00:00`."""
+    if not cells.str.contains(r"^(1899|190[04])-").any():
+        return cells
+    parts = cells.str.extract_groups(r"^(\d{4}-\d\d-\d\d) (\d\d)(:\d\d:\d\d(?:\.\d+)?)$").struct
+    days = (parts[0].str.to_date("%Y-%m-%d", strict=False) - zero).dt.total_days()
+    hours = 24 * days + parts[1].cast(pl.Int64)
+    # A whole day there is more often a real date, such as 1900-01-01, unless times stand beside it.
+    is_early = days.is_between(0, 58).fill_null(False)
+    if not (is_early & ((days == 0) | ~cells.str.ends_with(" 00:00:00"))).any():
+        return cells
+    return (
+        (hours.cast(pl.String).str.zfill(2) + parts[2]).zip_with(is_early, cells).alias(cells.name)
+    )
 
 
 def _header(cells: pl.DataFrame, expected: Collection[str], no_header: bool) -> Header:

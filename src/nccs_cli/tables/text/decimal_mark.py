@@ -11,12 +11,14 @@ import polars as pl
 from nccs_cli.errors import NccsError
 from nccs_cli.runtime.messages import Messages, quoted
 from nccs_cli.tables.table import Block, Table
-from nccs_cli.tables.values import DecimalMark
+from nccs_cli.tables.units import KNOWN_UNIT
+from nccs_cli.tables.values import PLUS_MINUS, DecimalMark
 
 # Fixed, so that the answer does not depend on --batch-size.
 _CELLS_PER_LOOK = 50_000
 # One stray cell must not multiply a whole column by a thousand.
 _MOST_CELLS_PER_WITNESS = 20
+_AFTER = f"({KNOWN_UNIT})?\\s*\\(?{PLUS_MINUS}.*|{KNOWN_UNIT}"
 _SIGN = r"^\s*[<>≤≥~=]*\s*[+\-−–]?"
 
 
@@ -45,7 +47,8 @@ def _detect(table: Table, columns: Sequence[str], messages: Messages) -> str:
     found = _search(table, columns)
     # A semicolon is the separator of the countries that write one thousand as 1.000.
     doubtful = [m for m in (",." if table.separator == ";" else ",") if found.either[m]]
-    needs = found.needs or (_search(table, table.columns).needs if doubtful else Counter())
+    whole = [name for name in table.columns if name not in table.ragged]
+    needs = found.needs or (_search(table, whole).needs if doubtful else Counter())
     mark, grouping = (",", ".") if needs[","] > needs["."] else (".", ",")
     outvoted = found.either[grouping] > _MOST_CELLS_PER_WITNESS * needs[mark]
     if (doubtful and not needs) or outvoted:
@@ -77,8 +80,13 @@ def _look(table: Table, block: Block, columns: Sequence[str]) -> _Evidence:
     rows, found = block.read(columns), _Evidence()
     cells = pl.concat([column.alias("cell") for column in rows.frame], rechunk=True)
 
+    # The pattern of units takes milliseconds to compile, which plain numbers need not pay.
+    bare = cells
+    if cells.str.contains(rf"{_SIGN}\d*[.,][\d.,]+\s*([^\d\s.,eE]|e[qV])").any():
+        bare = cells.str.replace(rf"(\d)\s*({_AFTER})\s*$", "$1")
+
     def fit(pattern: str) -> pl.Series:
-        return cells.str.contains(rf"{_SIGN}({pattern})\s*$").fill_null(False)
+        return bare.str.contains(rf"{_SIGN}({pattern})\s*$").fill_null(False)
 
     # A workbook's real numbers always read with a point, so those show nothing about its text.
     for mark, other in [(",", ".")] if table.is_workbook else [(",", "."), (".", ",")]:

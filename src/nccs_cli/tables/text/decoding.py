@@ -2,39 +2,22 @@
 
 from __future__ import annotations
 
-import bz2
 import codecs
-import gzip
-import lzma
 import re
-import sys
-import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from io import BufferedIOBase
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from nccs_cli.errors import NccsError
 from nccs_cli.runtime.messages import Messages
-
-if sys.version_info >= (3, 14):
-    from compression import zstd as zstd
-else:
-    from backports import zstd as zstd
+from nccs_cli.tables.packing import File, Unpacked
 
 LONGEST_LINE = 16 * 2**20
 
-_DECOMPRESSORS = {
-    b"\x1f\x8b": gzip.open,
-    b"\x28\xb5\x2f\xfd": zstd.open,
-    b"BZh91AY": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -45,27 +28,40 @@ _GLANCE = 2**16
 
 
 class Lines(NamedTuple):
-    """Whole lines, each ending in a line feed. `offset` is set if the file has these very bytes."""
+    """Whole lines, each ending in a line feed. `offset` is set if the file has these very bytes.
+
+    A last line that had no line feed of its own comes alone, and `is_unfinished`.
+    """
 
     data: bytes
     offset: int | None
     share_done: float
+    is_unfinished: bool = False
 
 
 @dataclass
 class TextFile:
     """A file that may be compressed, in any encoding, with any line endings."""
 
-    name: str
-    path: Path
+    stored: File
     given_encoding: str | None
     messages: Messages
+
+    @property
+    def name(self) -> str:
+        return self.stored.name
 
     @cached_property
     def start(self) -> bytes:
         """The first bytes, once unpacked."""
-        with self._open() as (stream, _):
-            return stream.read(_GLANCE)
+        with self._open() as (stream, _, _):
+            return bytes(stream.read(_GLANCE))
+
+    @cached_property
+    def first_lines(self) -> list[str]:
+        """Enough to tell the format by. The last may be cut short."""
+        text = self.start.decode(self.encoding or "utf-8", errors="replace")
+        return re.split(r"\r*\n|\r", text.removeprefix("\ufeff"))
 
     @cached_property
     def encoding(self) -> str | None:
@@ -96,7 +92,7 @@ class TextFile:
             rest += chunk[cut:]
         if rest:
             last = rest.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
-            yield Lines(self._valid(last + b"\n", line), None, 1.0)
+            yield Lines(self._valid(last + b"\n", line), None, 1.0, is_unfinished=True)
 
     def too_long(self, line: int) -> NccsError:
         return NccsError(
@@ -110,18 +106,18 @@ class TextFile:
         if "\0" in start[:1024]:
             raise NccsError(
                 f"{self.name} is not a table that can be read: it holds binary data.\n"
-                "Save it as CSV, Parquet or .xlsx. If it is text, name its --encoding."
+                "Unpack it, or save it as CSV, Parquet or .xlsx. If it is text, name its "
+                "--encoding."
             )
         bare = re.sub(r'"[^"]*"', "", start)
         only_returns = bare.count("\r") > 2 * bare.count("\n") + bare.endswith("\r")
-        total = max(self.path.stat().st_size, 1)
-        with self._open() as (stream, file):
-            verbatim = stream is file and decoder is None and not only_returns
+        with self._open() as (stream, is_verbatim, share_done):
+            verbatim = is_verbatim and decoder is None and not only_returns
             wanted = min(size, LONGEST_LINE)
             while chunk := stream.read(wanted):
                 chunk = decoder.decode(chunk).encode() if decoder else chunk
                 chunk = chunk.replace(b"\r", b"\n") if only_returns else chunk
-                yield chunk, verbatim, file.tell() / total
+                yield chunk, verbatim, share_done()
                 wanted = min(size if b"\n" in chunk else 2 * wanted, LONGEST_LINE)
             if decoder:
                 decoder.decode(b"", final=True)
@@ -142,24 +138,14 @@ class TextFile:
         return b"\n".join(lines)
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[BufferedIOBase, BufferedIOBase]]:
-        """The unpacked stream, and the file under it."""
+    def _open(self) -> Iterator[Unpacked]:
         try:
-            with ExitStack() as stack:
-                file = stream = stack.enter_context(self.path.open("rb"))
-                for magic, unpack in _DECOMPRESSORS.items():
-                    if file.peek(len(magic)).startswith(magic):
-                        stream = stack.enter_context(unpack(file))  # type: ignore[operator]
-                        break
-                yield stream, file
+            with self.stored.open() as unpacked:
+                yield unpacked
         except UnicodeError:
             raise NccsError(
                 f"{self.name} is not valid {self.encoding}.\n"
                 "Name the file's encoding with --encoding, or save it as UTF-8."
-            ) from None
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
-            raise NccsError(
-                f"could not read {self.name}: {error}.\nThe file may be cut short or damaged."
             ) from None
 
 

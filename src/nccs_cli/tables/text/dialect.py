@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,13 +21,19 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(rb'\s*"?sep=([ -~\t])"?[,;\t]*\r?\n', re.IGNORECASE)
 _COMMENTS = re.compile(rb"\A(?:\s*#.*\n)+")
+# BindingDB follows this column with a group of columns for each chain of the protein.
+_CHAIN_COUNT = re.compile("Number of Protein Chains", re.IGNORECASE)
 _GLANCE = 2**16
 _MOST_CELLS = 300_000
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a file is laid out. Rows have `fields` fields, and those after `names` are empty."""
+    """How a file is laid out. Rows have `fields` fields, and those after `names` are empty.
+
+    The last names may be `ragged`: a group of columns that each row repeats as often as it needs.
+    If the table `is_open_ended`, that can be more often than the header does.
+    """
 
     separator: str
     names: list[str]
@@ -35,6 +41,8 @@ class Dialect:
     fields: int
     lines_before_data: int
     bytes_per_row: int
+    ragged: list[str]
+    is_open_ended: bool
 
 
 @dataclass(frozen=True)
@@ -123,9 +131,29 @@ def _dialect(file: str, reading: _Reading) -> Dialect:
     data = reading.rows[header.first_data :]
     padded = Counter(len(row) for row in data if not "".join(row[len(names) :]).strip())
     fields = max(len(reading.rows[header.titles]), *(n for n, _ in padded.most_common(1)), 0)
-    first = reading.places[header.titles]
-    start = records.ends[first] if header.first_data > header.titles else records.starts[first]
+    above = reading.places[: header.first_data]
+    has_header = header.first_data > header.titles
+    start = records.ends[above[-1]] if has_header else records.starts[reading.places[header.titles]]
     rows = int(np.count_nonzero(records.ends > start))
     bytes_per_row = (records.size - int(start)) // rows if rows else 100
     lines = records.data.count(b"\n", 0, start)
-    return Dialect(records.separator, names, unnamed, fields, lines, max(bytes_per_row, 1))
+    chains = [place for place, name in enumerate(names, 1) if _CHAIN_COUNT.match(name)]
+    fixed = chains[0] if chains else _before_repeats(header.cells)
+    layout = fields, lines, max(bytes_per_row, 1)
+    return Dialect(records.separator, names, unnamed, *layout, names[fixed:], bool(chains))
+
+
+def _before_repeats(header: Sequence[str]) -> int:
+    """How many columns come before a group of names that repeats up to the end.
+
+    A group of several may be numbered. A lone `x1, x2, x3` is an ordinary header.
+    """
+    exact = [cell.strip() for cell in header]
+    for names, shortest in (exact, 1), ([name.rstrip("0123456789") for name in exact], 2):
+        size = names[-2::-1].index(names[-1]) + 1 if names[-1:] and names[-1] in names[:-1] else 0
+        start = len(names) - size
+        while size >= shortest and start and names[start - 1] == names[start - 1 + size]:
+            start -= 1
+        if size >= shortest and 0 < start <= len(names) - 2 * size and all(names[start:]):
+            return start
+    return len(header)

@@ -15,6 +15,8 @@ Row = Sequence[str]
 
 ROWS_TO_SEE = 300
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg):?", re.IGNORECASE)
+# PubChem describes the columns of an assay in rows under the header.
+_DESCRIPTION = re.compile(r"\s*RESULT_(TYPE|DESCR|UNIT|IS_[A-Z_]+|ATTR_[A-Z_]+)\s*")
 _NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
 
 
@@ -48,6 +50,8 @@ class Header:
             )
         if self.titles:
             messages.note(f"{file}: skipped {counted(self.titles, 'line')} above the table.")
+        if (notes := self.first_data - self.titles - 1) > 0:
+            messages.note(f"{file}: skipped {counted(notes, 'RESULT_* row')} under the header.")
 
 
 def warn_of_total(file: str, last_row: Row, messages: Messages) -> None:
@@ -64,7 +68,7 @@ def find_header(rows: Sequence[Row], expected: Collection[str], no_header: bool)
     if no_header:
         return _numbered(rows)
     wanted = {name_key(name) for name in expected}
-    found = [len(wanted.intersection(map(name_key, row))) for row in rows]
+    found = [len(wanted.intersection(map(name_key, row))) * (not _describes(row)) for row in rows]
     most = max(found)
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     places = [place for place, count in enumerate(found) if count == most and most]
@@ -82,9 +86,16 @@ def find_header(rows: Sequence[Row], expected: Collection[str], no_header: bool)
         return _fit(row, data) >= 0.5 and bool(data), is_full, not row[0].startswith("#")
 
     place = max(places[:10] or [0], key=looks_right) if most else (places or [0])[0]
-    header, data = rows[place], rows[place + 1 :]
+    first_data = place + 1
+    while first_data < len(rows) and _describes(rows[first_data]):
+        first_data += 1
+    header, data = rows[place], rows[first_data:]
     used = max(map(_width, [header, *(row for row in data if len(row) == len(header))]))
-    return Header(list(header[:used]), place, place + 1, most, _fit(header, data))
+    return Header(list(header[:used]), place, first_data, most, _fit(header, data))
+
+
+def _describes(row: Row) -> bool:
+    return any(map(_DESCRIPTION.fullmatch, row[:2]))
 
 
 def _is_preamble(before: Sequence[Row], later: Row) -> bool:
