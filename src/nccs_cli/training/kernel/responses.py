@@ -29,10 +29,6 @@ class Responses:
         columns, intervals = [], []
         for number, meets in enumerate(data.meets.T):
             values = _normalised(_numbers(data.values[:, number], data.distances[:, number], meets))
-            edges = _intervals(values, meets)
-            if len(inner := edges[np.isfinite(edges)]) == 1:
-                # How far a value lies beyond a single edge matters less than its side.
-                values = np.tanh(values - inner)
             values = (values - values.mean()) / (values[sample].std() or 1)
             columns.append(values)
             intervals += [(number, *ends) for ends in _intervals(values, meets)]
