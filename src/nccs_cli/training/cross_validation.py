@@ -31,14 +31,20 @@ _BLEND_PARTS = 4
 
 @dataclass(frozen=True)
 class Learner:
+    """A kind of forest. It never splits on the `ignored` columns."""
+
     loss: Loss
     shape: Shape
+    ignored: range = range(0)
 
     def start(self, data: TrainingSet, seed: int, *stream: int) -> Booster:
         rng = generator(seed, Purpose.TRAINING, *stream)
         own_seed = int(rng.integers(2**30))
         objective = self.loss.objective(data, rng)
-        return Booster(data.matrix, data.categorical, objective, self.shape, own_seed)
+        matrix = data.matrix.copy() if self.ignored else data.matrix
+        if self.ignored:
+            matrix[:, self.ignored] = 0
+        return Booster(matrix, data.categorical, objective, self.shape, own_seed)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from nccs_cli.training.cross_validation import Trained, hold_back
 from nccs_cli.training.kernel.learner import KernelLearner
 from nccs_cli.training.training_set import TrainingSet
 
-_KEPT = 0.99  # of the hits that have a chance
+_KEPT = 0.98  # of the hits that have a chance
 _FEWEST_HITS = 30
 _LEAST_PASSED = 0.05
 # A row that passes is read twice, so a cut that passes more than this would save little.

@@ -12,6 +12,7 @@ from nccs_cli.training import losses
 from nccs_cli.training.boosting import Shape
 from nccs_cli.training.cross_validation import Learner, Trained, best_blend
 from nccs_cli.training.first_stage import with_first_stage
+from nccs_cli.training.kernel.learner import MOST_LANDMARKS
 from nccs_cli.training.losses import Loss
 from nccs_cli.training.training_set import TrainingSet
 
@@ -57,11 +58,11 @@ def train(data: TrainingSet, training: Training, threads: int) -> Trained:
     """Learn a score. Everything that is chosen is chosen from `data` alone."""
     if training.score == "stacked":
         return _stacked(data, training, threads)
-    shapes = _Shapes.suited_to(data)
+    shapes, are_rare = _Shapes.suited_to(data), bool(data.hit.mean() < RARE_HITS)
     if training.score == "kernel":
         learners = []
     elif training.score in ("auto", "trees"):
-        learners = _contenders(shapes, data.hit.mean() < RARE_HITS)
+        learners = _contenders(shapes, are_rare)
         if training.null_cost != 1:
             learners.append(Learner(losses.classifier(training.null_cost), shapes.random))
     else:
@@ -73,6 +74,9 @@ def train(data: TrainingSet, training: Training, threads: int) -> Trained:
         }
         learners = shapes.for_loss(by_name[training.score])
     kernel = training.score == "kernel" or (training.score == "auto" and bool(data.fingerprints))
+    if kernel and data.fingerprints and len(data) <= MOST_LANDMARKS and not are_rare:
+        # An exact kernel gets all there is from Morgan counts, which take most of a forest's time.
+        learners = [replace(learner, ignored=data.fingerprints[0]) for learner in learners]
     found = best_blend(data, learners, training.seed, threads, kernel=kernel)
     return with_first_stage(found, data, training.seed) if kernel else found
 

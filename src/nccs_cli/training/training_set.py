@@ -17,8 +17,8 @@ _LOGISTIC_DEVIATION = np.pi / np.sqrt(3)
 class TrainingSet:
     """`meets`, `distances` and `values` have one column for each condition of the target.
 
-    `fingerprints` are the columns of the matrix that count a molecule's substructures, and `quick`
-    those that cost little to compute.
+    `fingerprints` are the columns of the matrix that count a molecule's substructures, the Morgan
+    counts first. `quick` are those that cost little to compute.
     """
 
     matrix: Matrix

@@ -20,6 +20,9 @@ from nccs_cli.training.training_set import TrainingSet
 # A fit takes time as rows × landmarks², and a score and the bundle's size go as landmarks².
 MOST_LANDMARKS = 3072
 _MOST_QUICK_LANDMARKS = 2048
+# A sample has few close neighbours to tell noise from signal, and the likelihood may settle on
+# none. That overfits, and most of all on 0/1 responses or a fingerprint alone.
+_LEAST_NOISE, _LEAST_ROUGH_NOISE = 0.01, 0.3
 _ROWS_AT_ONCE = 2048
 _STREAM = 1000  # beyond those of the forests
 
@@ -48,9 +51,11 @@ class KernelLearner:
         fingerprints = [own for own in data.fingerprints if offered.issuperset(own)]
         descriptors = sorted(offered.difference(*data.fingerprints))
         shown = data.matrix[sample], responses.values[sample]
+        is_rough = quick or len(np.unique(responses.values, axis=0)) <= 2
+        least_noise = _LEAST_ROUGH_NOISE if is_rough else _LEAST_NOISE
         with progress("Tuning the kernel", "steps"), _one_blas_thread():
             plain = plain_kernel(*shown, fingerprints, descriptors, data.categorical)
-            kernel, noise = tune(plain, *shown, rng.permutation(sample.sum()))
+            kernel, noise = tune(plain, *shown, rng.permutation(sample.sum()), least_noise)
         return cls(data, responses, kernel, noise, order, quick)
 
     def out_of_fold(self, held_back: list[Mask]) -> Floats:

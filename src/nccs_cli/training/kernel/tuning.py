@@ -63,7 +63,9 @@ def plain_kernel(
     return kernel_on(table)
 
 
-def tune(kernel: Kernel, matrix: Matrix, responses: Floats, order: Counts) -> tuple[Kernel, float]:
+def tune(
+    kernel: Kernel, matrix: Matrix, responses: Floats, order: Counts, least_noise: float
+) -> tuple[Kernel, float]:
     """The tuned kernel, and the variance of the noise. `order` shuffles the rows.
 
     Blocks of rows are taken to be independent, so that the cost grows only as their number.
@@ -76,7 +78,8 @@ def tune(kernel: Kernel, matrix: Matrix, responses: Floats, order: Counts) -> tu
         blocks.append(_Block(similarities, points.values[rows].astype(np.float64), centred))
 
     # The start and limits of: each fingerprint's weight, the descriptors', the noise, their scale.
-    shared = [(0.2, 1e-3, 10)] * len(kernel.parts) + [(1, 1e-3, 10), (0.1, 0.01, 2), (1, 0.01, 30)]
+    shared = [(0.2, 1e-3, 10)] * len(kernel.parts)
+    shared += [(1, 1e-3, 10), (max(0.1, least_noise), least_noise, 2), (1, 0.01, 30)]
     start, *limits = np.log(shared).T / _SHARED_UNIT
     count = len(kernel.columns)
     best = minimize(
