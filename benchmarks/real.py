@@ -16,6 +16,7 @@ from pathlib import Path
 import lightgbm
 import numpy as np
 from common import print_table, replicate
+from plain_molecules import morgan_counts
 
 from nccs_cli.labeled.dataset import read_dataset
 from nccs_cli.options import Reading, Training
@@ -67,16 +68,6 @@ def load(folder, task):
         morgan_counts(cells.text(dataset.molecules.column)),
         dataset.labeled.molecules,
     )
-
-
-def morgan_counts(smiles):
-    from rdkit import Chem, rdBase
-    from rdkit.Chem import rdFingerprintGenerator
-
-    morgan = rdFingerprintGenerator.GetMorganGenerator(radius=2, fpSize=1024)
-    with rdBase.BlockLogs():
-        counts = [morgan.GetCountFingerprintAsNumPy(Chem.MolFromSmiles(text)) for text in smiles]
-    return np.array(counts, dtype=np.float32)
 
 
 def one_split(loaded, changes, seed):

@@ -49,7 +49,7 @@ def _score_molecules(
 
     def describe(rows: pl.Series, columns: Iterable[int]) -> MoleculeRows:
         wanted = [column - first for column in columns if column >= first]
-        return featurise_all(rows.to_list(), featuriser, processes, wanted)
+        return featurise_all(rows.to_list(), featuriser, processes, wanted, out_of=len(cells))
 
     stage, used = model.first_stage, model.used_features()
     molecules = describe(smiles, stage.quick.columns.tolist() if stage else used)

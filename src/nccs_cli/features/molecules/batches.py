@@ -20,6 +20,8 @@ from nccs_cli.runtime.libraries import require_extra
 from nccs_cli.runtime.messages import progress
 from nccs_cli.stats.arrays import Mask, Matrix
 
+_FEWEST_FOR_PROCESSES = 500
+
 
 @dataclass(frozen=True)
 class MoleculeRows:
@@ -52,8 +54,14 @@ def featurise_all(
     molecules: Molecules,
     processes: int,
     wanted: Sequence[int] | None = None,
+    *,
+    out_of: int = 0,
 ) -> MoleculeRows:
-    """Only the `wanted` columns of the matrix need be filled in. The Morgan counts always are."""
+    """Only the `wanted` columns of the matrix need be filled in. The Morgan counts always are.
+
+    A few molecules do not repay starting processes, unless they are `out_of` a batch that did.
+    """
+    processes = processes if max(len(smiles), out_of) >= _FEWEST_FOR_PROCESSES else 1
     with progress("Describing molecules", "molecules") as advance:
         return _featurise(smiles, molecules, wanted, processes, advance)
 

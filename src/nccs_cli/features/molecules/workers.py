@@ -15,15 +15,14 @@ from nccs_cli.features.molecules.pieces import Order, Piece, featurise
 from nccs_cli.runtime.cores import in_order
 
 _MOLECULES_PER_TASK = 128
-_FEWEST_FOR_PROCESSES = 500
 
 
 def in_pieces(order: Order, smiles: Sequence[str | None], processes: int) -> Iterator[Piece]:
-    """RDKit holds the GIL, so all but small batches go to worker processes."""
+    """RDKit holds the GIL, so several cores take several processes."""
     starts = range(0, len(smiles), _MOLECULES_PER_TASK)
     pieces = (smiles[start : start + _MOLECULES_PER_TASK] for start in starts)
     task = partial(featurise, order)
-    if processes == 1 or len(smiles) < _FEWEST_FOR_PROCESSES:
+    if processes == 1:
         yield from map(task, pieces)
         return
     # Unlike multiprocessing, loky neither forks Polars' threads nor reruns the caller's script.
