@@ -17,7 +17,8 @@ Method = Literal["bh", "by", "storey", "pooled", "fdp-threshold"]
 Recipe = Literal[
     "auto", "trees", "kernel", "classifier", "ranking", "stacked", "smoothed", "regression"
 ]
-OutputFormat = Literal["csv", "tsv", "parquet"]
+TableFormat = Literal["csv", "tsv", "parquet"]
+OutputFormat = Literal[TableFormat, "xlsx", "jsonl", "sdf", "smi"]
 Splitting = Literal["random", "series"]
 Shift = Literal["none", "estimate"]
 Setting = Literal["upper-tail", "interval", "shifted"]
@@ -27,6 +28,7 @@ Verb = TypeVar("Verb", bound=Callable[..., object])
 
 METHODS: tuple[Method, ...] = get_args(Method)
 PILOT_SIZE = 96
+BINARY_FORMATS = ("parquet", "xlsx")
 RARE_HITS = 0.1
 BACKTEST_LEVELS = (0.05, 0.1, 0.2, 0.3)
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

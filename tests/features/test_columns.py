@@ -134,3 +134,85 @@ def test_a_feature_that_gives_the_response_away_is_named(leak):
     warnings = fit(ROWS.with_columns(tell=leak)).describe()["fitting"]["warnings"]
     assert len(warnings) == 1
     assert '--drop "tell"' in warnings[0]
+
+
+def test_the_order_of_the_columns_does_not_change_the_model():
+    rows = ROWS.rename({"a": "x10", "b": "X2"})
+    first, second = fit(rows), fit(rows.select(reversed(rows.columns)))
+    assert (list(kinds(first)), first.model) == (["c", "X2", "x10"], second.model)
+
+
+def test_a_constant_column_is_no_feature_but_a_flag_that_is_often_blank_is():
+    rows = ROWS.with_columns(remarks=pl.lit("ok"), lot=7, flag=pl.when(ROWS["c"] > 0).then(1))
+    assert list(kinds(fit(rows))) == ["a", "b", "c", "flag"]
+    more = measured(9, seed=2).with_columns(flag=1).drop("id")
+    assert list(kinds(fit(rows, train_only=more))) == ["a", "b", "c", "flag"]
+    with pytest.raises(NccsError, match='no column "flag"'):
+        fit(rows, train_only=more.drop("flag"))
+
+
+@pytest.mark.parametrize("cell", ["inf", "-Infinity", "1e39"])
+def test_an_infinite_feature_is_reported(cell, model):
+    rows = ROWS.with_columns(ROWS["b"].cast(pl.String).scatter([3, 200], cell))
+    said = f'"b" is infinite, as in "{cell}", in 2'
+    assert f"{said} labeled rows" in fit(rows).describe()["fitting"]["warnings"][0]
+    warnings = nccs_cli.select(rows, bundle=model, batch_size=99).summary["warnings"]
+    assert f"{said} candidates" in " ".join(warnings)
+
+
+DOSED = ROWS.with_columns(dose=(ROWS["a"] * 3).round().abs() + 1).drop("a")
+
+
+def reasons(candidates, bundle):
+    nccs_cli.select(candidates, bundle=bundle, rejects="r.csv")
+    return pl.read_csv("r.csv")["reason"].to_list()
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [{"dose": pl.format("{} mM", "dose")}, {"dose_unit": pl.lit("mM")}, {"Unit": pl.lit("mM")}],
+    ids=range(3),
+)
+def test_a_feature_in_one_unit_is_a_number_and_candidates_are_held_to_that_unit(spelling):
+    bundle = fit(DOSED.with_columns(**spelling))
+    assert bundle.model == fit(DOSED).model
+    batch = pl.DataFrame({"dose": ["5", "5 mM", "5mmol/L", "5 µM"], "b": 0, "c": 0})
+    bare, *others = scores(batch, bundle)
+    assert others == [bare, bare, None]
+    assert reasons(batch, bundle) == ['"dose" is not a number in mM: 5 µM']
+    beside = batch[[0, 0, 0]].with_columns(pl.Series("Dose units", ["mM", None, "µM"]))
+    assert scores(beside, bundle) == [bare, bare, None]
+
+
+def test_mixed_units_in_a_feature_are_pointed_out_and_labels_are_left_alone():
+    def with_endings(*endings):
+        cells = [f"{n % 3 + 1}{endings[n % len(endings)]}" for n in range(240)]
+        return ROWS.with_columns(dose=pl.Series(cells))
+
+    with pytest.raises(NccsError, match=r'(?s)"dose" holds "\d µM".*one unit'):
+        fit(with_endings(" mM", " mM", " mM", " µM"))
+    assert kinds(fit(with_endings(*"abcdg")))["dose"] == "category"
+    assert kinds(fit(with_endings(" ± 0.1", " ± 0.2")))["dose"] == "number"
+    beside = DOSED.with_columns(dose_unit=pl.Series(["mM", "µM"] * 120))
+    assert "several units" in fit(beside).describe()["fitting"]["warnings"][0]
+
+
+def test_a_list_of_one_length_is_that_many_features_however_it_is_saved():
+    lists = ROWS.select("y", v=pl.concat_list("a", "b", "c"))
+    bundle, plain = fit(lists), fit(ROWS)
+    assert bundle.manifest.features.names == ["v[0]", "v[1]", "v[2]"]
+    texts = lists.with_columns(v=pl.Series([str(np.array(cell)) for cell in lists["v"].to_list()]))
+    lists.write_ndjson("c.jsonl")
+    for form in (lists, lists.cast({"v": pl.Array(pl.Float32, 3)}), texts, "c.jsonl"):
+        assert scores(form, bundle) == scores(ROWS.drop("id"), plain)
+    assert scores(lists, fit(texts)) == scores(lists, bundle)
+    odd = pl.DataFrame({"v": [[1.0, 2.0], None, [], [1.0, None, 3.0]], "n": 1})
+    assert [score is None for score in scores(odd, bundle)] == [True, False, True, False]
+    assert reasons(odd, bundle)[0] == '"v" is not a list of 3 numbers: [1.0, 2.0]'
+
+
+def test_lists_of_many_lengths_are_no_features_and_one_odd_list_is_an_error():
+    uneven = ROWS.with_columns(v=pl.Series([[1.0] * (n % 3 + 1) for n in range(240)]))
+    assert "one length" in fit(uneven).describe()["fitting"]["left_out_columns"]["v"]
+    with pytest.raises(NccsError, match=r'row 1, column "v".*not a list of 2 numbers'):
+        fit(ROWS.with_columns(v=pl.Series([[1.0], *[[1.0, 2.0]] * 239])))

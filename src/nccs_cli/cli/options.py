@@ -20,7 +20,7 @@ def option(panel: str | None, text: str, metavar: str | None = None, *flags: str
 
 
 def tables(name: str, text: str) -> Any:
-    kinds = "CSV, Parquet, Excel or SDF files, folders or globs; - is standard input."
+    kinds = "CSV, Parquet, Excel, SDF or SMILES files, folders or globs; - is standard input."
     return typer.Argument(metavar=name, help=f"{text}: {kinds}", show_default=False)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from nccs_cli.cli import options as shared
 from nccs_cli.cli.options import OUTPUT, option, reading_options, training_options
 from nccs_cli.errors import UsageError
-from nccs_cli.options import Method, OutputFormat, Shift
+from nccs_cli.options import BINARY_FORMATS, Method, OutputFormat, Shift
 
 _BUDGET, _SHIFT = "A fixed budget", "Shift and drift"
 
@@ -36,7 +36,9 @@ def selection_options(
     randomize: Annotated[
         bool, option(None, "Break ties at random, for exact p-values.", None, "--randomize")
     ] = False,
-    output_format: Annotated[OutputFormat | None, option(OUTPUT, "Default: by extension.")] = None,
+    output_format: Annotated[
+        OutputFormat | None, option(OUTPUT, "Default: by extension.", "FORMAT")
+    ] = None,
     all_rows: Annotated[
         bool, option(OUTPUT, "Write every row, in input order.", None, "--all")
     ] = False,
@@ -66,7 +68,14 @@ def select(
         list[str], shared.tables("CANDIDATES", "A pilot's folder, or untested rows")
     ],
     output: Annotated[
-        Path | None, option(OUTPUT, "A .csv, .tsv or .parquet file.", "FILE", "-o", "--output")
+        Path | None,
+        option(
+            OUTPUT,
+            "A .csv, .tsv, .parquet, .xlsx, .jsonl, .sdf or .smi file.",
+            "FILE",
+            "-o",
+            "--output",
+        ),
     ] = None,
     summary: shared.Summary = None,
     report: shared.Report = None,
@@ -86,8 +95,9 @@ def select(
     previews = output is None and at_terminal
     if output is None:
         output = _default_output(candidates, output_format or "csv") if previews else Path("-")
-    elif str(output) == "-" and output_format == "parquet" and at_terminal:
-        raise UsageError("Parquet cannot be shown at a terminal. Name a file with -o.")
+    elif str(output) == "-" and output_format in BINARY_FORMATS and at_terminal:
+        kind = "Parquet" if output_format == "parquet" else "A workbook"
+        raise UsageError(f"{kind} cannot be shown at a terminal. Name a file with -o.")
 
     with running(quiet=quiet, threads=options["threads"]):
         from nccs_cli.bundle.pilot_folder import files_of, is_pilot
@@ -117,6 +127,6 @@ def select(
 
 def _default_output(candidates: list[str], extension: str) -> Path:
     name = Path(candidates[0]).absolute().name
-    stem = Path(re.sub(r"\.(gz|zst|bz2|xz)$", "", name)).stem
+    stem = Path(re.sub(r"\.(gz|zst|bz2|xz|zip)$", "", name)).stem
     is_plain = len(candidates) == 1 and re.fullmatch(r"[^*?]+", stem) and stem not in ("-", "..")
     return Path(f"{stem if is_plain else 'candidates'}.selected.{extension}")

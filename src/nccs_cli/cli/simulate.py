@@ -7,7 +7,7 @@ import typer
 
 from nccs_cli.cli import options as shared
 from nccs_cli.cli.options import option
-from nccs_cli.options import OutputFormat, Setting
+from nccs_cli.options import Setting, TableFormat
 
 
 def simulate(
@@ -19,7 +19,7 @@ def simulate(
     candidates: Annotated[int, typer.Option(min=0, metavar="N", help="Candidates.")] = 300,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the draw.")] = 0,
     output_format: Annotated[
-        OutputFormat | None, option(None, "Default: Parquet for candidates, otherwise CSV.")
+        TableFormat | None, option(None, "Default: Parquet for candidates, otherwise CSV.")
     ] = None,
     force: Annotated[bool, option(None, "Replace existing files.", None, "--force")] = False,
     quiet: shared.Quiet = False,

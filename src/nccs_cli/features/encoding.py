@@ -58,6 +58,8 @@ class Encoded:
 
 def encode(schema: Schema, cells: Cells, molecules: Matrix | None = None) -> Encoded:
     """`molecules` holds the rows' molecular features, if the schema has any."""
+    if molecules is not None and not schema.columns:
+        return Encoded(molecules)
     encoded = Encoded(np.empty((len(cells), len(schema.names)), dtype=np.float32, order="F"))
     place = 0
     for name, same in groupby(schema.columns, key=lambda column: column.name):

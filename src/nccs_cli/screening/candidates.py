@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,22 +14,32 @@ from nccs_cli.stats.arrays import Counts
 from nccs_cli.tables.cells import Cells, Part
 from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Source
-from nccs_cli.tables.table import Block, Rows, Table
+from nccs_cli.tables.table import MOLBLOCK, MOLECULE, NAME, SMILES, Block, Rows, Table
 from nccs_cli.tables.text.decimal_mark import decimal_mark
 from nccs_cli.tables.values import DecimalMark
 
 _MOLECULES_PER_BLOCK = 2048
+_NAME_TITLES = (
+    r"id|idnumber|cat(alog(ue)?)?[ _.\-]*(id|no\.?|number|#)?",
+    r"(compound|molecule|mol|cmpd|cpd|chembl|molecule chembl|zinc|vendor|pubchem)[ _.\-]*c?id",
+    r"name|title",
+    r".*[ _.\-](id|name)|c?id",
+)
 _NAME_SMILES = "Name the column of SMILES with --smiles."
 
 
 @dataclass(frozen=True)
 class CandidateFile:
-    """`names` maps each column that scoring needs to this file's spelling of it."""
+    """`names` maps each column that scoring needs to this file's spelling of it.
+
+    `molecule` does the same for those columns of `MOLECULE` that the file can fill.
+    """
 
     number: int
     name: str
     names: dict[str, str]
     mark: DecimalMark
+    molecule: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -90,7 +101,13 @@ class Candidates:
                     names.setdefault(optional, found)
             mark = decimal_mark(table, [names[n] for n in numbers], reading.decimal, messages)
             tables.append(table)
-            files.append(CandidateFile(number, table.name, names, mark))
+            own = (
+                names.get(schema.molecules.column)
+                if schema.molecules
+                else smiles and header.get(smiles)
+            )
+            molecule = _molecule(table, own, names.get(scorer.roles.id or ""))
+            files.append(CandidateFile(number, table.name, names, mark, molecule))
         earlier = [table.name for table in tables if "membership_score" in table.schema]
         if 0 < len(earlier) < len(tables):
             messages.warn(f"the candidates include earlier output of nccs: {listed(earlier, 3)}.")
@@ -108,3 +125,18 @@ class Candidates:
                     number, start + block.first_row, file, block, share, (start + end) / share
                 )
                 number, position = number + 1, start + end
+
+
+def _molecule(table: Table, smiles: str | None, id: str | None) -> dict[str, str]:
+    """Unless the model says which columns hold the structure and the name, their titles do."""
+
+    def like(pattern: str) -> str | None:
+        return next((n for n in table.columns if re.fullmatch(pattern, n, re.IGNORECASE)), None)
+
+    found = {
+        MOLBLOCK: MOLBLOCK if table.has_molblocks else None,
+        SMILES: smiles or table.structure_column or like("smiles") or like(".*smiles"),
+        NAME: id or next(filter(None, map(like, _NAME_TITLES)), None),
+    }
+    own = {name: name for name in MOLECULE if name in table.schema}
+    return {ours: theirs for ours, theirs in found.items() if theirs} | own

@@ -17,6 +17,7 @@ from nccs_cli.screening.scan import Scan
 from nccs_cli.screening.screen import Screen
 from nccs_cli.tables.formulas import defuse
 from nccs_cli.tables.sorting import descending, in_memory
+from nccs_cli.tables.table import MOLECULE
 from nccs_cli.tables.writing import Destination
 
 _TOP_PICKS = 24
@@ -36,19 +37,27 @@ class Delivery:
     def deliver(self, messages: Messages) -> pl.DataFrame | None:
         """Write the rejects and the rows. Rows with no destination are returned."""
         self._check_inputs()
+        self._check_output(messages)
         if self.screen.request.rejects:
             self._rejects(self.screen.request.rejects)
         return self._rows(self.screen.columns, messages)
 
+    def _check_output(self, messages: Messages) -> None:
+        to, all_rows = self.screen.request.output, self.screen.request.writing.all_rows
+        if to:
+            rows = self.scan.candidates + self.scan.rejected if all_rows else self.decision.selected
+            to.check_room(rows, len(self.screen.columns.schema))
+        if to and to.format == "smi" and all_rows:
+            messages.warn("a .smi file holds no results, so with --all it does not show the picks.")
+
     def _rejects(self, to: Destination) -> None:
-        reason = pl.Schema({"reason": pl.String})
-        columns = OutputColumns.of(self.screen.candidates.tables, (), reason, is_text=to.is_text)
+        columns = OutputColumns.of_rejects(self.screen.candidates, to)
         frames = self._export(columns, "rejected", to) if self.scan.rejected else ()
         self._write(frames, columns, to)
 
     def _rows(self, columns: OutputColumns, messages: Messages) -> pl.DataFrame | None:
         request, self.defused = self.screen.request, 0
-        self.top = columns.schema.to_frame()
+        self.top = columns.schema.to_frame().drop(MOLECULE, strict=False)
         frames: Iterable[pl.DataFrame] = ()
         if request.writing.all_rows:
             frames = self._noting_top(self._export(columns, "all", request.output))
@@ -112,7 +121,8 @@ class Delivery:
                 )
                 if self.top.height < _TOP_PICKS or scores.max() > self.top[SCORE][-1]:
                     best = rows[np.argsort(-scores, kind="stable")[:_TOP_PICKS]]
-                    self.top = in_memory([self.top, frame[best]], SCORE).head(_TOP_PICKS)
+                    shown = frame[best].drop(MOLECULE, strict=False)
+                    self.top = in_memory([self.top, shown], SCORE).head(_TOP_PICKS)
             yield frame
 
 

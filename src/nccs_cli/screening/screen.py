@@ -31,6 +31,7 @@ from nccs_cli.screening.shards import Shards
 from nccs_cli.stats.arrays import Floats
 from nccs_cli.stats.pvalues import Reference
 from nccs_cli.tables.sources import Source
+from nccs_cli.tables.table import MOLECULE
 
 COLUMNS = pl.Schema({SCORE: pl.Float64(), **VERDICT})
 
@@ -59,11 +60,12 @@ class Screen:
     ) -> Screen:
         """Its output has `added` columns. Any cluster that it starts ends with `scratch`."""
         candidates = Candidates.open(sources, scorer, request, messages)
-        is_text = request.output is not None and request.output.is_text
-        keep = request.writing.keep
         columns = OutputColumns.of(
-            candidates.tables, keep, added, is_text=is_text, reserved=reserved
+            candidates, request.writing.keep, added, request.output, reserved
         )
+        if request.rejects:
+            # So that a format which they do not fit is refused before any work.
+            OutputColumns.of_rejects(candidates, request.rejects)
         runner = scratch.enter_context(
             open_runner(request.scanning.scheduler, request.threads, scratch.folder)
         )
@@ -77,7 +79,7 @@ class Screen:
         """The output's name for a column that the model knows, unless --keep leaves it out."""
         for file, origins in zip(self.candidates.files, self.columns.origins, strict=True):
             for name, origin in origins.items():
-                if origin == file.names.get(needed):
+                if origin == file.names.get(needed) and name not in MOLECULE:
                     return name
         return None
 

@@ -22,13 +22,14 @@ from nccs_cli.screening.screen import COLUMNS, Screen
 from nccs_cli.stats.designs import draw_pilot
 from nccs_cli.stats.draws import Purpose, generator
 from nccs_cli.stats.pvalues import Reference
+from nccs_cli.tables.table import MOLECULE
 from nccs_cli.tables.writing import converted, text_dtype
 from nccs_cli.target.region import fold
 
 # What a later `select` needs of the model, which it will not have.
 ORDER, STRUCTURE = "similarity_order", "structure_hash"
 ADDED = pl.Schema({SCORE: pl.Float64, "selected": pl.Boolean})
-RESERVED = [PILOT_ID, DRAWN, ORDER, STRUCTURE, HIT_SMILES, *NEAREST, *COLUMNS]
+RESERVED = [PILOT_ID, DRAWN, ORDER, STRUCTURE, HIT_SMILES, *NEAREST, *COLUMNS, *MOLECULE]
 # Nothing calibrates yet, so every candidate has the same rank.
 NO_CALIBRATION = Reference(np.empty(0), np.empty(0, dtype=bool))
 

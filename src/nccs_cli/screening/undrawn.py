@@ -34,6 +34,7 @@ from nccs_cli.stats.excess import Share
 from nccs_cli.stats.pvalues import Reference
 from nccs_cli.tables.names import Columns
 from nccs_cli.tables.sources import Source
+from nccs_cli.tables.table import MOLECULE
 from nccs_cli.target.parser import parse_target
 
 
@@ -89,14 +90,16 @@ class Undrawn:
         manifest, explains = self.folder.manifest, request.writing.explain
         if explains and "nearest_hit" not in self.rows:
             raise cannot_explain()
-        own = pl.DataFrame([self.rows[name] for name in manifest.columns])
+        molecule = {name: name for name in MOLECULE if name in self.rows}
+        own = pl.DataFrame([self.rows[name] for name in (*manifest.columns, *molecule)])
         table = Source(str(self.folder.path / SHORTLIST), own).open(Reading(), (), messages)
-        candidates = Candidates([table], [CandidateFile(0, table.name, {}, ".")], own.height)
+        candidates = Candidates(
+            [table], [CandidateFile(0, table.name, {}, ".", molecule)], own.height
+        )
         added = pl.Schema(
             {**self.rows.select(self._places).schema, **COLUMNS, **(NEAREST if explains else {})}
         )
-        is_text = request.output is not None and request.output.is_text
-        columns = OutputColumns.of([table], request.writing.keep, added, is_text=is_text)
+        columns = OutputColumns.of(candidates, request.writing.keep, added, request.output)
         scorer = Scorer(Schema(), manifest.roles, None, [], 1)
         return Screen(
             request,

@@ -10,8 +10,9 @@ import polars as pl
 
 from nccs_cli.stats.arrays import Counts
 
-# Not one of a table's columns, but a table that `has_molblocks` gives it to whoever asks by name.
-MOLBLOCK = "nccs_molblock"
+# The columns in which a row's molecule travels to an SDF or SMILES writer, whatever the input calls
+# them. A table that `has_molblocks` gives the first to whoever asks, though it does not list it.
+MOLBLOCK, SMILES, NAME = MOLECULE = ("nccs_molblock", "nccs_smiles", "nccs_name")
 
 _CELLS_PER_BLOCK = 6_500_000
 _MOST_ROWS_PER_BLOCK = 2**18

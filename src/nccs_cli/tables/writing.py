@@ -1,14 +1,15 @@
-"""Writing a stream of frames as one CSV, TSV or Parquet file."""
+"""Writing a stream of frames as one file."""
 
 from __future__ import annotations
 
 import gzip
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from queue import Full, Queue
 from typing import IO, Any
@@ -17,7 +18,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from nccs_cli.errors import UsageError
-from nccs_cli.options import OutputFormat, require_choice
+from nccs_cli.options import BINARY_FORMATS, OutputFormat, require_choice
 from nccs_cli.runtime.files import explained, replacing
 from nccs_cli.runtime.paths import local_path
 from nccs_cli.tables.packing import zstd
@@ -30,6 +31,13 @@ _EXTENSIONS: dict[str, OutputFormat] = {
     ".txt": "tsv",
     ".parquet": "parquet",
     ".pq": "parquet",
+    ".sdf": "sdf",
+    ".sd": "sdf",
+    ".smi": "smi",
+    ".smiles": "smi",
+    ".xlsx": "xlsx",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
 }
 # Polars keeps some metadata on every row group until the end, so small groups make memory grow.
 _CELLS_PER_GROUP = 8_000_000
@@ -52,16 +60,30 @@ class Destination:
         compressed = name.suffix.lower() in (".gz", ".zst")
         extension = (Path(name.stem) if compressed else name).suffix.lower()
         found = _EXTENSIONS.get(extension, None if extension else "csv")
-        if found is None or (compressed and found == "parquet"):
+        if found is None or (compressed and found in BINARY_FORMATS):
             raise UsageError(
                 f"{flag} {name}: cannot write that kind of file.\n"
-                "Use .csv, .tsv or .parquet. Text may end in .gz or .zst."
+                "Use .csv, .tsv, .parquet, .xlsx, .jsonl, .sdf or .smi. "
+                "Text may end in .gz or .zst."
             )
         return cls(path, found)
 
     @property
     def is_text(self) -> bool:
-        return self.format != "parquet"
+        """Whether this is delimited text, which a spreadsheet may open and run."""
+        return self.format in ("csv", "tsv")
+
+    @property
+    def draws_molecules(self) -> bool:
+        """Whether its frames need the columns of `MOLECULE`."""
+        return self.format in ("sdf", "smi")
+
+    def check_room(self, rows: int, columns: int) -> None:
+        """Refuse, before any is written, more rows than the format holds."""
+        if self.format == "xlsx":
+            from nccs_cli.tables.writers.workbook import check_size
+
+            check_size(rows, columns)
 
     def write(self, frames: Iterable[pl.DataFrame], schema: pl.Schema) -> None:
         """A file appears only once every frame has been written."""
@@ -80,15 +102,13 @@ class Destination:
                 stream = sys.stdout.buffer
             else:
                 stream = stack.enter_context(replacing(self.path))
-            suffix = self.path.suffix.lower() if self.path and self.is_text else ""
+            may_pack = self.format not in BINARY_FORMATS
+            suffix = self.path.suffix.lower() if self.path and may_pack else ""
             if suffix == ".gz":
                 stream = stack.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0))
             elif suffix == ".zst":
                 stream = stack.enter_context(zstd.open(stream, "wb"))
-            if self.is_text:
-                _write_text(frames, schema, "\t" if self.format == "tsv" else ",", stream)
-            else:
-                _write_parquet(frames, schema, stream)
+            _writer(self.format)(frames, schema, stream)
             if self.path is None:
                 stream.flush()
 
@@ -108,8 +128,38 @@ def converted(column: pl.Series, dtype: pl.DataType) -> pl.Series:
     return column.cast(dtype)
 
 
+def _writer(kind: OutputFormat) -> Callable[[Iterable[pl.DataFrame], pl.Schema, IO[bytes]], None]:
+    if kind == "xlsx":
+        from nccs_cli.tables.writers.workbook import write_workbook
+
+        return write_workbook
+    if kind in ("sdf", "smi"):
+        from nccs_cli.tables.writers.molecules import write_sdf, write_smiles
+
+        return write_sdf if kind == "sdf" else write_smiles
+    if kind in ("csv", "tsv"):
+        return partial(_write_text, "\t" if kind == "tsv" else ",")
+    return _write_json_lines if kind == "jsonl" else _write_parquet
+
+
+def _write_json_lines(frames: Iterable[pl.DataFrame], _: pl.Schema, stream: IO[bytes]) -> None:
+    def as_json(column: pl.Series) -> pl.Series:
+        return column if _fits_json(column.dtype) else as_text(column).alias(column.name)
+
+    for frame in frames:
+        stream.write(pl.DataFrame(list(map(as_json, frame))).write_ndjson().encode())
+
+
+def _fits_json(dtype: Any) -> bool:
+    if isinstance(dtype, pl.List | pl.Array):
+        return _fits_json(dtype.inner)
+    if isinstance(dtype, pl.Struct):
+        return all(_fits_json(field.dtype) for field in dtype.fields)
+    return bool(dtype == text_dtype(dtype))
+
+
 def _write_text(
-    frames: Iterable[pl.DataFrame], schema: pl.Schema, separator: str, stream: IO[bytes]
+    separator: str, frames: Iterable[pl.DataFrame], schema: pl.Schema, stream: IO[bytes]
 ) -> None:
     # Python does the writing, since Polars reports a closed pipe as a plain OSError.
     stream.write(schema.to_frame().write_csv(separator=separator).encode())

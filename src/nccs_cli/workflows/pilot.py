@@ -18,6 +18,7 @@ from nccs_cli.labeled.dataset import target_of
 from nccs_cli.options import PILOT_SIZE, Carrying, Reading, Scanning, Training, require_count, takes
 from nccs_cli.runtime.files import PathLike, Scratch, check_destinations
 from nccs_cli.runtime.messages import Messages, counted
+from nccs_cli.runtime.paths import local_path
 from nccs_cli.screening.delivery import warn_of_formulas
 from nccs_cli.screening.explain import Explainer
 from nccs_cli.screening.request import Request
@@ -28,6 +29,7 @@ from nccs_cli.screening.summary import provenance
 from nccs_cli.stats.designs import SHORTLIST_PER_DRAWN_ROW
 from nccs_cli.tables.formulas import defuse
 from nccs_cli.tables.sources import Inputs, find_sources, paths_of
+from nccs_cli.tables.table import MOLECULE
 from nccs_cli.workflows.select import find_model
 
 
@@ -75,7 +77,7 @@ def pilot(
     """
     has_only_a_score = labeled is None and bundle is None and bool(options.get("score_column"))
     request = Request.of(candidates, options, trains=labeled is not None or has_only_a_score)
-    folder, messages = Path(output), Messages()
+    folder, messages = local_path(output), Messages()
     _check(request, folder, size, shortlist)
     with Scratch(request.scanning.temp_dir) as scratch:
         sources = find_sources(candidates, scratch)
@@ -112,7 +114,7 @@ def pilot(
         size=size,
         shortlist=rows.height,
         roles=roles,
-        columns=list(screen.columns.carried),
+        columns=[name for name in screen.columns.carried if name not in MOLECULE],
         id_column=screen.output_name(roles.id) if roles.id else None,
         smiles_column=screen.output_name(molecules.column) if molecules else None,
         model=about,

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from nccs_cli.errors import NccsError
-from nccs_cli.options import OutputFormat, Setting
+from nccs_cli.options import Setting, TableFormat
 from nccs_cli.runtime.files import explained
 from nccs_cli.stats.draws import Purpose, generator
 from nccs_cli.stats.simulation import FEATURES, SETTINGS
@@ -23,7 +23,7 @@ def simulate(
     labeled: int,
     candidates: int,
     seed: int,
-    output_format: OutputFormat | None,
+    output_format: TableFormat | None,
     force: bool,
 ) -> list[Path]:
     """Write the labeled rows, the candidates, and the truth about the candidates."""

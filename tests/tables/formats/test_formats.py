@@ -1,6 +1,7 @@
 """Workbooks, Parquet, folders and globs."""
 
 import datetime
+import zipfile
 from pathlib import Path
 
 import polars as pl
@@ -11,7 +12,8 @@ import xlwt
 from nccs_cli import NccsError
 from nccs_cli.runtime.files import Scratch
 from nccs_cli.tables.sources import find_sources
-from tests.support import read
+from nccs_cli.tables.values import as_days
+from tests.support import read, spawn
 
 SHEETS = {
     "Notes": [["about this file"]],
@@ -113,3 +115,52 @@ def test_files_come_once_each_and_in_natural_order():
         assert names == ["p2.csv", "p10.csv", "odd[1].csv"]
         with pytest.raises(NccsError, match="there is no file q"):
             find_sources("q*.csv", scratch)
+
+
+@pytest.mark.parametrize("error", ["#SPILL!", "#CALC!", "#GETTING_DATA", "Err:502"])
+def test_any_error_value_reads_as_blank(error):
+    with xlsxwriter.Workbook("made.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["id", "x"])
+        sheet.write_column(1, 0, ["a", "b"])
+        sheet.write_formula(1, 1, "=A:A", None, "#REF!")
+        sheet.write(2, 1, 2)
+    with zipfile.ZipFile("made.xlsx") as made, zipfile.ZipFile("book.xlsx", "w") as book:
+        for part in made.namelist():
+            book.writestr(part, made.read(part).replace(b"#REF!", error.encode()))
+    frame, _, said = read("book.xlsx", ["x"])
+    assert (frame.rows(), error in said) == ([("a", None), ("b", "2")], True)
+
+
+def test_a_far_cell_is_named_unless_it_is_only_formatted_or_on_another_sheet():
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        for name in ("R&D", "Clean"):
+            sheet = book.add_worksheet(name)
+            sheet.write_column(0, 0, ["x", 1, 2])
+            sheet.write("XFD1048576", None, book.add_format({"bold": True}))
+        book.get_worksheet_by_name("R&D").write("ABC900000", "x")
+    with pytest.raises(NccsError, match='sheet "R&D" has a value in the cell ABC900000'):
+        read("book.xlsx", ["x"])
+    assert read("book.xlsx", ["x"], ["x"], sheet="Clean")[1] == {"x": [1, 2]}
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+def test_times_of_day_and_durations_get_no_date(from_1904):
+    cells = [(0.6, "hh:mm"), (0, "hh:mm:ss"), (1.5, "[h]:mm"), (90.5 / 86400, "mm:ss.0")]
+    with xlsxwriter.Workbook("book.xlsx", {"date_1904": from_1904}) as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, "t")
+        for row, (value, style) in enumerate(cells, 1):
+            sheet.write(row, 0, value, book.add_format({"num_format": style}))
+    times = read("book.xlsx", ["t"])[0]["t"]
+    assert times.to_list() == ["14:24:00", "00:00:00", "36:00:00", "00:01:30.500"]
+    # A stored model learned such a time with the date that it then had.
+    assert as_days(times[:1]).values == as_days(pl.Series(["1899-12-31 14:24:00"])).values
+
+
+def test_the_workbook_library_prints_nothing(model):
+    rows = [["a", None, "b", "c"], *([n / 9, None, n / 7, 0] for n in range(9))]
+    path = workbook("book.xlsx", {"One": rows})
+    done = spawn("select", path, "--bundle", model.path, "--quiet", "--all")
+    assert (done.code, done.rows.height) == (0, 9)
+    assert "dtype" not in done.err

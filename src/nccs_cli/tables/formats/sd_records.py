@@ -39,13 +39,12 @@ class Record(NamedTuple):
 
 
 def has_counts_line(lines: Sequence[str]) -> bool:
-    """Whether these lines start as a molfile does."""
-    start = "\n" + "\n".join(lines[:50]).lstrip()
-    counts = _COUNTS.search(start)
-    is_quoted = (
-        '"' in start[: counts.start()] and "," in start[: counts.start()] if counts else False
-    )
-    return counts is not None and start.count("\n", 0, counts.start()) <= 3 and not is_quoted
+    """Whether these lines start as a molfile does, and not as a table that has one in a cell."""
+    start = "\n" + "\n".join(lines[:50])
+    if counts := _COUNTS.search(start):
+        header = start[: counts.start()].lstrip()
+        return header.count("\n") < 3 and not re.search(r'[,;\t]"[^"]*$', header)
+    return False
 
 
 def records(file: TextFile, size: int) -> Iterator[tuple[list[tuple[int, str]], float]]:
@@ -88,9 +87,9 @@ def parse(text: str, place: str | None = None, line: int = 0) -> Record:
     fields = end.end() if end else _before_fields(text, counts.end() if counts else 0)
     if place and (trace := _second_record(text, counts, fields)) is not None:
         raise NccsError(
-            f"{place} {line + text.count(chr(10), 0, trace):,} shows that two records have run "
-            f"together, from line {line:,} on.\nPut back the line of $$$$ between them, and "
-            "whatever else was lost there, or delete both."
+            f"{place} {line + text.count(chr(10), 0, trace):,} does not fit the record that starts "
+            f"at line {line:,}. Two records may have run together.\n"
+            "Put back the line of $$$$ and whatever else was lost there, or delete both records."
         )
     values, stray = _values(text[fields:])
     if counts is None:
@@ -113,8 +112,8 @@ def _second_record(text: str, counts: re.Match[str] | None, fields: int) -> int 
     start = counts.end() if counts else 0
     if counts:
         header = text[: counts.start()]
-        filled = header.strip()
-        if filled.count("\n") > 2 or "\nM  END" in header or _SURELY_FIELD.search(header):
+        is_long = header.lstrip().count("\n") > 2
+        if is_long or "\nM  END" in header or _SURELY_FIELD.search(header):
             return counts.start()
     if second := _COUNTS.search(text, start) or _MOLECULE_END.search(text, fields):
         return second.start()
@@ -125,8 +124,7 @@ def _second_record(text: str, counts: re.Match[str] | None, fields: int) -> int 
 
 def _three_lines(header: list[str]) -> list[str]:
     """Title, program and comment, though blank lines were added between records, or stripped."""
-    while len(header) > 3:
-        header.pop(0 if not header[0].strip() else -1)
+    header = header[-3:]
     if len(header) < 3 and header and _PROGRAM_LINE.match(header[0]):
         header.insert(0, "")
     return [*header, "", "", ""][:3]

@@ -44,7 +44,7 @@ class SmilesTable(Table):
     @classmethod
     def open(cls, file: TextFile, expected: Collection[str]) -> SmilesTable | None:
         """None if this is no such file."""
-        head = file.first_lines[:-1][:_LINES_TO_SEE] or file.first_lines
+        head = file.first_lines[:_LINES_TO_SEE]
         place = _header_line(head, expected)
         rows = [line for line in head[0 if place is None else place + 1 :] if _is_data(line)]
         header = [] if place is None else head[place].strip().lstrip("# ").split()
@@ -118,7 +118,8 @@ def _header_line(head: Sequence[str], expected: Collection[str]) -> int | None:
         if _LOOKS_LIKE_SMILES.match(line) and not (cells[0] in wanted or len(whole & wanted) > 1):
             break
         # In a comment, only `# smiles name` is a header, and not a sentence about SMILES.
-        titles = cells if _is_data(line) else cells[:1] if len(cells) <= 2 else []
+        is_as_wide = [len(cells)] == [len(row.split()) for row in head[place + 1 : place + 2]]
+        titles = cells if _is_data(line) else cells[:1] * (len(cells) <= 2 or is_as_wide)
         if whole & wanted or any(c in wanted or _STRUCTURE_TITLE.fullmatch(c) for c in titles):
             return place
     return None
@@ -127,7 +128,8 @@ def _header_line(head: Sequence[str], expected: Collection[str]) -> int | None:
 def _is_ours(name: str, header: Sequence[str], rows: Sequence[str]) -> bool:
     if header:
         is_first = bool(_STRUCTURE_TITLE.fullmatch(name_key(header[0])))
-        is_spaced = "|" not in "".join(header) and not any('"' in row for row in rows)
+        has_quotes = len(header) > 2 and any('"' in row for row in rows)
+        is_spaced = "|" not in "".join(header) and not has_quotes
         return bool(SMILES_NAME.search(name)) and is_first and is_spaced
     if SMILES_NAME.search(name):
         return bool(rows) and not _is_other_table(rows)

@@ -59,9 +59,10 @@ class TextFile:
 
     @cached_property
     def first_lines(self) -> list[str]:
-        """Enough to tell the format by. The last may be cut short."""
+        """Enough to tell the format by."""
         text = self.start.decode(self.encoding or "utf-8", errors="replace")
-        return re.split(r"\r*\n|\r", text.removeprefix("\ufeff"))
+        lines = re.split(r"\r*\n|\r", text.removeprefix("\ufeff"))
+        return (lines[:-1] or lines) if len(self.start) == _GLANCE else lines
 
     @cached_property
     def encoding(self) -> str | None:
