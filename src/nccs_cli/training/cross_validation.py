@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -149,7 +149,7 @@ def _cross_validate(
                 if merit > trial.best_merit:
                     trial.best_scores, trial.best_merit = trial.scores.copy(), merit
                     trial.best_rounds, trial.misses = rounds, 0
-    return trials
+    return [replace(trial, boosters={}) for trial in trials]
 
 
 def _blends(learners: int) -> list[Floats]:
