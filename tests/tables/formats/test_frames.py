@@ -81,6 +81,9 @@ def test_json_columns_and_bare_time_zones_are_carried_through(select, zone, outp
     noon = datetime.datetime(2024, 1, 31, 12, tzinfo=datetime.UTC)
     table = ROWS.to_arrow().append_column("meta", pa.array(['{"a": 1}'] * 50, pa.json_()))
     table = table.append_column("when", pa.array([noon] * 50, pa.timestamp("us", zone)))
+    for name in ("meta", "when"):
+        lists = pa.ListArray.from_arrays(range(51), table[name].combine_chunks())
+        table = table.append_column(f"{name}s", lists)
     pq.write_table(table, "c.parquet")
     done = select("c.parquet", "--all", "-o", output)
     assert (done.code, "panic" in done.err) == (0, False)

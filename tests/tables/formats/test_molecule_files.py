@@ -216,3 +216,11 @@ def test_smiles_are_known_without_a_file_name_but_a_csv_needs_its_header():
     ]
     assert read(saved("C N y\n1 2 3\n", "t.txt"), ["y"])[0].columns == ["C", "N", "y"]
     assert read(saved("CCCO a\n", "t.smi"), no_header=True)[0].columns == ["column_1", "column_2"]
+
+
+@pytest.mark.parametrize("gap", [" ", "\t"])
+def test_two_smiles_lines_that_have_run_together_are_pointed_out(gap):
+    names = ["2-(dimethylamino)ethyl acetate", "CC-486 lot 2", "CCT245737 HCl", "c1ccccc1"]
+    text = "".join(f"CCO{gap}{name}\n" for name in names)
+    assert read(saved(text, "t.smi"))[2] == ""
+    assert "line 5 seems" in read(saved(f"{text}CCN{gap}V-1CC(=O)c1ccncc1{gap}V-2\n", "t.smi"))[2]

@@ -115,7 +115,7 @@ def allow_any_time_zone() -> None:
 
 def plain(frame: pl.DataFrame) -> pl.DataFrame:
     """Extension types such as JSON as what they store, and times with a bare offset in UTC."""
-    if not any(_is_special(dtype) for dtype in frame.dtypes):
+    if all(_plain_dtype(dtype) == dtype for dtype in frame.dtypes):
         return frame
     return pl.DataFrame([_plain(c.alias("cell")).alias(c.name) for c in frame])
 
@@ -133,19 +133,25 @@ def cuts(height: int, rows: int) -> Iterator[tuple[int, int, float]]:
         yield start, stop - start, stop / height
 
 
-def _is_special(dtype: pl.DataType) -> bool:
-    zone = getattr(dtype, "time_zone", None)
-    return isinstance(dtype, pl.BaseExtension) or bool(
-        zone and not re.match("[A-Za-z]+(/|$)", zone)
-    )
+def _plain_dtype(dtype: Any) -> Any:
+    if isinstance(dtype, pl.BaseExtension):
+        return _plain_dtype(dtype.ext_storage())
+    if isinstance(dtype, pl.List):
+        return pl.List(_plain_dtype(dtype.inner))
+    if isinstance(dtype, pl.Struct):
+        return pl.Struct({field.name: _plain_dtype(field.dtype) for field in dtype.fields})
+    if isinstance(dtype, pl.Datetime) and re.match(r"(UTC|GMT)?[+\-]", dtype.time_zone or ""):
+        return pl.Datetime(dtype.time_unit, "UTC")
+    return dtype
 
 
 def _plain(column: pl.Series) -> pl.Series:
-    if not _is_special(column.dtype):
+    dtype = _plain_dtype(column.dtype)
+    if dtype == column.dtype:
         return column
     if isinstance(column.dtype, pl.BaseExtension):
         return _plain(column.ext.storage())
-    return column.dt.convert_time_zone("UTC")
+    return column.to_physical().cast(dtype)
 
 
 def _from_pandas(name: str, table: Any) -> pl.DataFrame:

@@ -96,10 +96,8 @@ def parse(text: str, place: str | None = None, line: int = 0) -> Record:
         title = text[1:fields].partition("\n")[0]
         return Record(title.strip(), text[1:fields] + "\n" if end else None, values, stray)
     header = _three_lines(text[: counts.start()].split("\n")[1:])
-    molblock = "\n".join(header) + (
-        text[counts.start() : end.start()] + "\nM  END\n" if end else ""
-    )
-    return Record(header[0].strip(), molblock if end else None, values, stray)
+    body = counts[0].upper() + text[counts.end() : end.start()] + "\nM  END\n" if end else None
+    return Record(header[0].strip(), body and "\n".join(header) + body, values, stray)
 
 
 def _before_fields(text: str, start: int) -> int:

@@ -24,10 +24,13 @@ STRUCTURE, NAME = "smiles", "name"
 _ATOM = r"\[[^\]\s]+\]|Br|Cl|[BCNOPSFIbcnops*]"
 _LOOKS_LIKE_SMILES = re.compile(rf"\s*({_ATOM})({_ATOM}|[\d()=#$:/\\.%<>~\-])*+([\s,;|]|$)")
 _STRUCTURE_TITLE = re.compile(
-    r"#?((canonical|isomeric|parent|std|cx|mol|ligand)[_ .]?)?smi(les?)?|structure|mol(ecule)?"
+    r"#?((canonical|iso(meric)?|parent|std|cx|mol|ligand|rdkit)[_ .]?)?smi(les?)?"
+    r"|structure|mol(ecule)?"
 )
 # Every feature of a CXSMILES block starts so, which tells the block from a name between bars.
 _EXTENSION = r"(?:[ \t]+|)\|(?:(?:[($^&]|r,|[A-Za-z]+\d*:)[^|]*|r|)\|"
+# After the first molecule, a word that ends as a SMILES does, and then another word.
+_JOINED = r"\S\s.*(?:[Cc](?:[\d()=#\[\]@+\-/\\HNOSFPnos]|Cl|Br)*){4}[ \t]+\S"
 _FILLER = " \t\r\x1a"
 _LINES_TO_SEE = 300
 
@@ -40,6 +43,7 @@ class SmilesTable(Table):
     gap: str
     lines_before_data: int
     bytes_per_row: int
+    has_more_smiles: bool
 
     @classmethod
     def open(cls, file: TextFile, expected: Collection[str]) -> SmilesTable | None:
@@ -63,12 +67,14 @@ class SmilesTable(Table):
             structure_column=None if header else STRUCTURE,
             file=file,
             gap=gap,
+            has_more_smiles=pl.Series(rows, dtype=pl.String).str.contains(_JOINED).sum()
+            > max(len(rows) / 10, 1),
             lines_before_data=0 if place is None else place + 1,
             bytes_per_row=sum(map(len, rows)) // max(len(rows), 1) + 1,
         )
 
     def blocks(self, rows: int) -> Iterator[Block]:
-        row, line = 0, 1
+        row, line, warned = 0, 1, False
         for piece in self.file.lines(rows * self.bytes_per_row):
             lines = pl.DataFrame({"text": piece.data.decode().split("\n")[:-1]})
             lines, line = lines.with_row_index("line", line), line + lines.height
@@ -77,6 +83,7 @@ class SmilesTable(Table):
             lines = lines.with_columns(text).filter(
                 pl.col("line") > self.lines_before_data, text.str.contains(r"^\s*[^\s#]")
             )
+            warned = warned or (not self.has_more_smiles and self._warn_of_joined(lines))
             if lines.height:
                 yield FrameBlock(
                     first_row=row,
@@ -86,6 +93,16 @@ class SmilesTable(Table):
                     frame=self._cells(lines["text"], lines["line"]),
                 )
             row += lines.height
+
+    def _warn_of_joined(self, lines: pl.DataFrame) -> bool:
+        """A name may hold anything, so a lost line feed cannot be told for sure."""
+        for number in lines["line"].filter(lines["text"].str.contains(_JOINED))[:1]:
+            self.file.messages.warn(
+                f"{self.name}, line {number:,} seems to hold a second molecule, which was read as "
+                "part of the first one's name. If two lines have run together, part them."
+            )
+            return True
+        return False
 
     def _cells(self, lines: pl.Series, numbers: pl.Series) -> pl.DataFrame:
         smiles, rest = _split(lines, self.gap)
