@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ def fit_dataset(
     """The model is shown the training rows alone, from the choice of features on."""
     labeled, split = split_dataset(dataset, training)
     checks.require_enough(labeled, split.training, split.calibrating, training, messages)
-    training_rows = labeled.take(np.flatnonzero(split.training))
+    training_rows = replace(labeled, molecules=None).take(np.flatnonzero(split.training))
     schema, left_out = choose_features(dataset, training_rows, messages)
     encoded = labeled.encode(schema)
     report_infinite(encoded.unseen, "labeled row", messages)

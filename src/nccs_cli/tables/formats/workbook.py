@@ -26,6 +26,7 @@ _UNREADABLE = (
     zlib.error,
     pl.exceptions.PanicException,
 )
+_CELLS_TO_SEE = 300_000
 
 # It logs each column that it reads as text, which here is all of them.
 logging.getLogger("fastexcel").addHandler(logging.NullHandler())
@@ -65,12 +66,12 @@ def open_workbook(
     parts.report_errors(name, sheet, messages)
     header.accept(name, expected, messages)
     cells = sheets[sheet].slice(header.first_data)
-    warn_of_total(name, sheets[sheet].tail(1).fill_null("").row(0), messages)
+    warn_of_total(name, [cell or "" for cell in sheets[sheet].row(-1)], messages)
     titles = header.cells + [""] * (cells.width - len(header.cells))
     used = [
         place
         for place, title in enumerate(titles)
-        if title.strip() or cells.to_series(place).is_not_null().any()
+        if title.strip() or cells.to_series(place).count()
     ]
     table = FrameTable.of(name, cells.select(pl.nth(used)), [titles[place] for place in used])
     table.is_workbook = True
@@ -102,11 +103,16 @@ def _cells(book: fastexcel.ExcelReader, sheet: str, *, counts_from_1904: bool) -
     day or a duration: the day from which the workbook counts.
     """
     text = book.load_sheet(sheet, header_row=None, dtypes="string").to_polars()
+    # One stray value can make a sheet mostly empty rows and columns.
+    names, used = text.columns, [place for place, cells in enumerate(text) if cells.count()]
+    if not used:
+        return pl.DataFrame()
+    text = text[:, used]
+    filled = text.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    text = text.filter(filled)
     numbers = book.load_sheet(sheet, header_row=None, dtypes="float").to_polars()
-    if text.is_empty():
-        return text
     columns = []
-    for cells, exact in zip(text, numbers, strict=True):
+    for cells, exact in zip(text, numbers[:, used].filter(filled), strict=True):
         rounded = (cells.cast(pl.Float64, strict=False) != exact).fill_null(False)
         cells = exact.cast(pl.String).zip_with(rounded, cells).alias(cells.name)
         cells = _without_day_zero(
@@ -114,7 +120,9 @@ def _cells(book: fastexcel.ExcelReader, sheet: str, *, counts_from_1904: bool) -
         )
         cells = cells.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1")
         columns.append(cells.set((cells.str.strip_chars() == "").fill_null(False), None))
-    return pl.DataFrame(columns).filter(pl.any_horizontal(pl.all().is_not_null()))
+    found = pl.DataFrame(columns).filter(pl.any_horizontal(pl.all().is_not_null())).to_dict()
+    empty = pl.repeat(None, len(found[text.columns[0]]), dtype=pl.String, eager=True)
+    return pl.DataFrame([found.get(name, empty).alias(name) for name in names])
 
 
 def _without_day_zero(cells: pl.Series, zero: date) -> pl.Series:
@@ -134,4 +142,5 @@ def _without_day_zero(cells: pl.Series, zero: date) -> pl.Series:
 
 
 def _header(cells: pl.DataFrame, expected: Collection[str], no_header: bool) -> Header:
-    return find_header(cells.head(ROWS_TO_SEE).fill_null("").rows(), expected, no_header)
+    rows = cells.head(min(ROWS_TO_SEE, max(_CELLS_TO_SEE // cells.width, 20))).rows()
+    return find_header([[cell or "" for cell in row] for row in rows], expected, no_header)
