@@ -18,18 +18,19 @@ from numpy.typing import NDArray
 from nccs_cli.scoring.compiled import compiled
 from nccs_cli.stats.arrays import Floats, Matrix
 
-Words = NDArray[np.uint64]
+Bytes = NDArray[np.uint8]
 
 _ONE = np.float32(1)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _popcount(_typing: Any, word: Any) -> Any:
-    return word(word), lambda _context, builder, _signature, words: builder.ctpop(words[0])
+def _shared_bits(_typing: Any, first: Any, second: Any) -> Any:
+    """The popcount of `first & second`, in their own type. numba's `&` would widen them."""
+    return first(first, second), lambda _, builder, __, both: builder.ctpop(builder.and_(*both))
 
 
 @compiled
-def pack_counts(counts: Matrix, codes: NDArray[np.uint8], packed: NDArray[np.uint8]) -> None:
+def pack_counts(counts: Matrix, codes: Bytes, packed: Bytes) -> None:
     """`packed = codes[counts]`, where it starts at zero and most counts are zero."""
     for column in range(counts.shape[1]):
         for row in range(len(counts)):
@@ -38,34 +39,37 @@ def pack_counts(counts: Matrix, codes: NDArray[np.uint8], packed: NDArray[np.uin
 
 
 @compiled
-def add_tanimoto(rows: Words, spans: Words, sizes: Matrix, weight: Any, sums: Matrix) -> None:
+def add_tanimoto(rows: Bytes, spans: Bytes, sizes: Matrix, weight: Any, sums: Matrix) -> None:
     """Add `weight` times each row's similarity to each landmark, which has `sizes` bits set.
 
-    Fingerprints are sparse, so only the words of a row that are not zero are visited.
+    Fingerprints are sparse, so only the bytes of a row that are not zero are visited, four at a
+    time. Whole words would bring along seven bytes of zeros for most of them.
     """
     span = spans.shape[2]
-    places = np.zeros((len(rows), rows.shape[1] + 4), np.uint32)
-    words = np.zeros(places.shape, np.uint64)
+    places = np.zeros((len(rows), rows.shape[1] + 4), np.uint16)
+    found = np.zeros(places.shape, np.uint8)
     counts, row_sizes = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.float32)
     for row in range(len(rows)):
-        for place, word in enumerate(rows[row]):
-            places[row, counts[row]], words[row, counts[row]] = place, word
-            counts[row] += word != 0
-            row_sizes[row] += np.float32(_popcount(word))
-    shared = np.empty(span, np.uint64)
+        for place, byte in enumerate(rows[row]):
+            if byte:
+                places[row, counts[row]], found[row, counts[row]] = place, byte
+                counts[row] += 1
+                row_sizes[row] += _shared_bits(byte, byte)
+    shared = np.empty(span, np.uint16)
     for number, block in enumerate(spans):
         own_sizes = sizes[number * span : (number + 1) * span]
         for row in range(len(rows)):
             shared[:] = 0
             for step in range(0, counts[row], 4):
-                at, x = places[row, step:], words[row, step:]
+                at, x = places[row, step:], found[row, step:]
                 a, b, c, d, p, q, r, s = x[0], x[1], x[2], x[3], at[0], at[1], at[2], at[3]
                 for j in range(span):
-                    low = _popcount(a & block[p, j]) + _popcount(b & block[q, j])
-                    shared[j] += low + _popcount(c & block[r, j]) + _popcount(d & block[s, j])
+                    low = _shared_bits(a, block[p, j]) + _shared_bits(b, block[q, j])
+                    high = _shared_bits(c, block[r, j]) + _shared_bits(d, block[s, j])
+                    shared[j] += np.uint8(low + high)
             size, out = row_sizes[row], sums[row, number * span :]
             for j in range(len(own_sizes)):
-                both = np.float32(np.int32(shared[j]))
+                both = np.float32(shared[j])
                 out[j] += weight * (both / max(size + own_sizes[j] - both, _ONE))
 
 

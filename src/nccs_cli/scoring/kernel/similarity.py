@@ -18,7 +18,7 @@ Bytes = NDArray[np.uint8]
 _STEPS = (1, 2, 3, 4, 6, 9, 14, 20)
 _CODES = (2 ** np.searchsorted(_STEPS, range(_STEPS[-1] + 1), side="right") - 1).astype(np.uint8)
 _MOST_DEVIATIONS = 4
-_SPAN = 256
+_SPAN = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +104,10 @@ class Landmarks:
 
 
 class Fingerprints:
-    """Rows of packed bits, laid out for many other rows to be compared with them."""
+    """Rows of under 65,536 packed bits, laid out for many other rows to be compared with them."""
 
     def __init__(self, bits: Bytes) -> None:
-        self._spans = _in_spans(_padded(bits, 8).view(np.uint64))
+        self._spans = _in_spans(bits)
         self._sizes = np.bitwise_count(bits).sum(axis=1).astype(np.float32)
 
     def tanimoto(self, bits: Bytes) -> Matrix:
@@ -119,10 +119,9 @@ class Fingerprints:
     def add_similarities(self, bits: Bytes, weight: float, sums: Matrix) -> None:
         from nccs_cli.scoring.kernel.loops import add_tanimoto
 
-        words = _padded(bits, 8).view(np.uint64)
-        if words.shape[1] != self._spans.shape[1]:
+        if bits.shape[1] != self._spans.shape[1]:
             raise ValueError("the fingerprints differ in length")
-        add_tanimoto(words, self._spans, self._sizes, np.float32(weight), sums)
+        add_tanimoto(_padded(bits, 1), self._spans, self._sizes, np.float32(weight), sums)
 
 
 def _padded(rows: NDArray[Any], multiple: int) -> NDArray[Any]:
