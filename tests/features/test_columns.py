@@ -192,6 +192,10 @@ def test_mixed_units_in_a_feature_are_pointed_out_and_labels_are_left_alone():
     with pytest.raises(NccsError, match=r'(?s)"dose" holds "\d µM".*one unit'):
         fit(with_endings(" mM", " mM", " mM", " µM"))
     assert kinds(fit(with_endings(*"abcdg")))["dose"] == "category"
+    named = ROWS.with_columns(
+        maker=pl.Series(["3M", "3M", "Other"] * 80), age=pl.Series(["1 day", "2 days"] * 120)
+    )
+    assert kinds(fit(named)).items() >= {"maker": "category", "age": "number"}.items()
     assert kinds(fit(with_endings(" ± 0.1", " ± 0.2")))["dose"] == "number"
     beside = DOSED.with_columns(dose_unit=pl.Series(["mM", "µM"] * 120))
     assert "several units" in fit(beside).describe()["fitting"]["warnings"][0]

@@ -72,6 +72,7 @@ def test_mixed_units_in_the_cells_are_an_error(odd):
 )
 def test_a_column_of_mixed_units_is_an_error_that_where_settles(response, column):
     columns = {response: [5, 50, 500, None, 7], column: ["nM", "%", "nM", "µM", "nmol/L"]}
+    columns |= {"Molecular Weight": range(5), "time": range(5)}
     with pytest.raises(NccsError, match=f'(?s)"nM" in 3 rows, "%" in 1 row.*--where "{column}=nM"'):
         fit(columns, response)
     assert hits(fit(columns, response, where=f"{column}=nM")) == [0, 4]

@@ -35,8 +35,11 @@ URL = "s3://bucket/key.csv"
             for flag in ("-o", "--rejects", "--summary", "--report", "--temp-dir")
         ),
         ["evaluate", *FIT[1:], "--summary", URL],
+        [*FIT, "--train-only", URL],
+        ["pilot", *FIT[1:], "-o", URL],
+        ["simulate", "interval", "-o", URL],
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_a_url_is_refused_wherever_a_path_is_taken(nccs, arguments):
     scored(range(30), [40]).write_csv("l.csv")

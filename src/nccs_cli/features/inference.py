@@ -85,6 +85,9 @@ def _unit_in_cells(cells: Cells, name: str) -> str | None:
     if units.count() <= is_bare.sum() + stray.sum():
         return None
     found = distinct(units)
+    # One value among words is a name, such as 3M.
+    if stray.any() and len(np.unique(values[~np.isnan(values)])) == 1:
+        return None
     if len(found) > 1 and (stray.any() or not all(are_known(found))):
         return None
     if len(found) > 1 or is_bare.any():

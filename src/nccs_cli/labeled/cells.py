@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,15 +70,23 @@ def read_cells(
         wanted = conditions(reading.where, header)
         rows = _read_whole(table, {*names.values(), *wanted})
         part = Part.of(table.name, kept(table.name, rows, wanted, mark, messages), 0, names, mark)
-        blank = pl.repeat(None, len(part.row_numbers), dtype=pl.String, eager=True)
-        lacking = {name: blank for name in of_units.values() if name not in names}
-        parts.append(replace(part, columns={**part.columns, **lacking}))
-    cells = Cells(parts)
+        stated = {f"{n} unit": table.units.get(names[n]) for n in needs.target.responses}
+        parts.append(_filled(part, {name: unit for name, unit in stated.items() if unit}))
+    every = dict.fromkeys(name for part in parts for name in part.columns)
+    cells = Cells([_filled(part, every) for part in parts])
     if reading.where and not len(cells):
         raise NccsError(
             f"--where {listed(reading.where)} leaves no labeled row.\nCheck the values."
         )
     return cells
+
+
+def _filled(part: Part, cells: Mapping[str, str | None]) -> Part:
+    """With a column of one value for each of these names that it lacks."""
+    rows = len(part.row_numbers)
+    lacking = (name for name in cells if name not in part.columns)
+    more = {name: pl.repeat(cells[name], rows, dtype=pl.String, eager=True) for name in lacking}
+    return replace(part, columns={**part.columns, **more})
 
 
 def _spare_columns(tables: Sequence[Table], headers: list[Columns], needs: Needs) -> list[str]:

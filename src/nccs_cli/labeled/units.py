@@ -18,6 +18,7 @@ from nccs_cli.tables.cells import Cells
 
 # Such a response has no unit, or names its own, so a column named just `Units` serves another.
 _OWN_SCALE = re.compile(r"(?i)^p[ _]?(chembl|[a-z]{1,3}\d\d|k[abdim]\b|act)|^log ?[pds]\b")
+_MAY_BE_MOLAR = re.compile("(?i)dos|conc|stock|size")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 
 
@@ -100,13 +101,15 @@ def _beside(cells: Cells, name: str, values: Floats) -> list[_Statement]:
     has_own_scale = _OWN_SCALE.search(name) or any(units.are_known(_BRACKETED.findall(name)))
     loose = [] if own or has_own_scale or np.isin(values[is_known], (0, 1)).all() else names
     loose = [n for n in loose if units.names_units(n) and not units.is_claimed(n, names)]
-    has_rival = bool(loose) and any(units.is_quantity(other) for other in names if other != name)
+    rivals = [other for other in names if loose and other != name and units.is_quantity(other)]
     statements = []
     for column in own or loose:
         stated = cells.units(column).set(pl.Series(~is_known), None)
         found = units.distinct(stated.filter(cells.numbers(column).stray))
         if found and column != name and (own or any(units.are_known(found))):
-            statements.append(_Statement(column, stated, bool(own) or not has_rival))
+            is_molar = any(re.fullmatch("[fpnum]?[mM]", units.unit_key(unit)) for unit in found)
+            has_rival = any(not is_molar or _MAY_BE_MOLAR.search(rival) for rival in rivals)
+            statements.append(_Statement(column, stated, not has_rival))
     return statements
 
 

@@ -57,7 +57,7 @@ class Table(ABC):
     """One input. `name` is how messages refer to it.
 
     A row may end before the `ragged` columns, unless those are read. `list_items` is about how many
-    values a row holds in lists.
+    values a row holds in lists. `units` are those that the file states for whole columns.
     """
 
     name: str
@@ -69,6 +69,7 @@ class Table(ABC):
     has_molblocks: bool = False
     ragged: frozenset[str] = field(default_factory=frozenset)
     list_items: int = 0
+    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:

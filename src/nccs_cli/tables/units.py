@@ -25,10 +25,15 @@ KNOWN_UNIT = rf"(?:{_BASE}){_POWER}(?: ?[/·.* ] ?(?:{_BASE}){_POWER}){{0,3}}"
 
 _NUMBER = r"[+\-−–]?(?:\d(?:[\d.,'’]|[ \u00a0\u2009\u202f]\d{3})*|[.,]\d+)(?:[eE][+\-−]?\d+)?"
 _ANY_UNIT = r"[\p{L}%°][^\s\d]{0,11}"
-_SYNONYMS = {"percent": "%", "hr": "h", "hrs": "h", "hour": "h", "hours": "h", "sec": "s"}
+_SYNONYMS = {
+    **dict.fromkeys(["hr", "hrs", "hour", "hours"], "h"),
+    **dict.fromkeys(["day", "days"], "d"),
+    **{"weeks": "week", "years": "year", "sec": "s", "equiv": "eq", "percent": "%", "x": "fold"},
+}
 _PREFIXES = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "einheiten", "unité", "unite", "unidad"}
 _FILLER_WORDS = {"value", "values", "val", "wert", "of", "measure", "measurement"}
+_COMPUTED = {"mol", "molecular", "molar", "exact", "formula", "monoisotopic", "ring"}
 _QUANTITY = re.compile(
     r"dos(e|age)|conc(entration)?|amount|quantity|qty|stock|time|temp(erature)?|mass|weight"
     r"|vol(ume)?|pressure|size|price"
@@ -120,7 +125,8 @@ def is_claimed(column: str, names: Collection[str]) -> bool:
 
 def is_quantity(name: str) -> bool:
     """Whether a name is like `dose` or `Amount`, which a column named just `Unit` may serve."""
-    return any(map(_QUANTITY.fullmatch, _words(name)))
+    words = _words(name)
+    return any(map(_QUANTITY.fullmatch, words)) and _COMPUTED.isdisjoint(words)
 
 
 def _words(name: str) -> list[str]:

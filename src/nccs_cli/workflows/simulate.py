@@ -9,6 +9,7 @@ import polars as pl
 from nccs_cli.errors import NccsError
 from nccs_cli.options import Setting, TableFormat
 from nccs_cli.runtime.files import explained
+from nccs_cli.runtime.paths import local_path
 from nccs_cli.stats.draws import Purpose, generator
 from nccs_cli.stats.simulation import FEATURES, SETTINGS
 from nccs_cli.tables.writing import Destination
@@ -29,6 +30,7 @@ def simulate(
     """Write the labeled rows, the candidates, and the truth about the candidates."""
     known, unknown = _draw(setting, labeled, seed, "L"), _draw(setting, candidates, seed, "C")
     region = parse_target(SETTINGS[setting].target).conditions[0].region
+    folder = local_path(folder)
     hit = Measurements.exact(unknown["y"].to_numpy()).within(region)
     files = {
         folder / f"labeled.{output_format or 'csv'}": known,

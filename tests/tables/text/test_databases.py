@@ -66,3 +66,13 @@ def test_any_other_short_row_is_an_error_even_in_columns_that_are_not_needed(hea
         nccs_cli.fit(
             saved(f"{header}\n1,2,3,4,5,6\n{short}\n"), response="id", target=">1", score_column="x"
         )
+
+
+def test_two_assays_in_different_units_are_not_mixed():
+    for unit in ("MICROMOLAR", "NANOMOLAR"):
+        Path(unit).write_text(f"PUBCHEM_RESULT_TAG,s,y\nRESULT_UNIT,,{unit}\n1,1,5\n2,2,0\n")
+    options = {"response": "y", "target": ">1", "score_column": "s", "save": False}
+    with pytest.raises(NccsError, match="in 2 units"):
+        nccs_cli.fit(["MICROMOLAR", "NANOMOLAR"], **options)
+    with pytest.raises(NccsError, match="is in MICROMOLAR"):
+        nccs_cli.calibrate("NANOMOLAR", bundle=nccs_cli.fit("MICROMOLAR", **options))

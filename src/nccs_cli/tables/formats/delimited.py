@@ -128,6 +128,7 @@ class DelimitedTable(Table):
             schema=dict.fromkeys(dialect.names, pl.String()),
             unnamed=dialect.unnamed,
             separator=dialect.separator,
+            units=dialect.units,
             ragged=frozenset(dialect.ragged),
             file=file,
             dialect=dialect,

@@ -43,6 +43,7 @@ class Dialect:
     bytes_per_row: int
     ragged: list[str]
     is_open_ended: bool
+    units: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,8 @@ def _dialect(file: str, reading: _Reading) -> Dialect:
     chains = [place for place, name in enumerate(names, 1) if _CHAIN_COUNT.match(name)]
     fixed = chains[0] if chains else _before_repeats(header.cells)
     layout = fields, lines, max(bytes_per_row, 1)
-    return Dialect(records.separator, names, unnamed, *layout, names[fixed:], bool(chains))
+    units = {name: unit for name, unit in zip(names, header.units, strict=False) if unit}
+    return Dialect(records.separator, names, unnamed, *layout, names[fixed:], bool(chains), units)
 
 
 def _before_repeats(header: Sequence[str]) -> int:

@@ -26,6 +26,7 @@ class Header:
 
     `titles` rows come first, and the data starts at row `first_data`. `found` counts the expected
     names among `cells`, and `fit` is the share of the data rows that have the header's shape.
+    `units` are the cells of a row under the header that gives each column's unit.
     """
 
     cells: list[str]
@@ -33,6 +34,7 @@ class Header:
     first_data: int
     found: int
     fit: float
+    units: Row = ()
 
     @property
     def merit(self) -> tuple[int, bool, float]:
@@ -91,7 +93,9 @@ def find_header(rows: Sequence[Row], expected: Collection[str], no_header: bool)
         first_data += 1
     header, data = rows[place], rows[first_data:]
     used = max(map(_width, [header, *(row for row in data if len(row) == len(header))]))
-    return Header(list(header[:used]), place, first_data, most, _fit(header, data))
+    stated = (row for row in rows[place + 1 : first_data] if "RESULT_UNIT" in row[:2])
+    units = [cell.replace("RESULT_UNIT", "").strip() for cell in next(stated, ())]
+    return Header(list(header[:used]), place, first_data, most, _fit(header, data), units)
 
 
 def _describes(row: Row) -> bool:
