@@ -82,7 +82,7 @@ def test_an_sd_file_in_any_spelling_reads_back(records, ending, encoding, name, 
 def test_damage_to_an_sd_file_never_puts_an_id_beside_another_molecule(names, version, data):
     """Lines are lost, doubled or added, or the file is cut short.
 
-    Only one loss cannot be seen: all from one molecule's end to the same place in a later record.
+    A longer loss, up to the same place in a later record, can leave a record that is well formed.
     """
     lines = "".join(record(name, version) for name in names).splitlines(keepends=True)
     start = data.draw(st.integers(0, len(lines) - 1))
@@ -115,6 +115,7 @@ def test_damage_to_an_sd_file_never_puts_an_id_beside_another_molecule(names, ve
 
 
 A, B, C = map(record, list(TRUTH)[:3])
+V3000 = record("id-0-x", "V3000")
 
 
 @pytest.mark.parametrize(
@@ -124,12 +125,19 @@ A, B, C = map(record, list(TRUTH)[:3])
         A[: A.index("M  END")] + B,
         A[: A.index(">  <id>")] + B[B.index("  1  2") :],
         A[A.index("M  END") : -5] + B,
+        V3000[: V3000.index("M  V30 END CTAB")] + V3000[V3000.index("M  V30 BEGIN ATOM") :],
     ],
-    ids=["no end", "no end of molecule", "no start of the next", "no start"],
+    ids=["no end", "no end of molecule", "no start of the next", "no start", "two sets of atoms"],
 )
 def test_records_that_have_run_together_are_an_error_that_names_the_line(text):
     with pytest.raises(NccsError, match=rf"starts at line {C.count(chr(10)) + 1}\. Two"):
         read(saved(C + text))
+
+
+def test_a_well_formed_splice_shows_in_a_title_that_differs_from_the_id():
+    splice = A[: A.index(">  <id>")] + B[B.index(">  <id>") :]
+    assert "line 1 has a title that differs" in read(saved(splice + C * 10))[2]
+    assert read(saved(splice * 5 + C * 5))[2] == ""
 
 
 def test_sd_files_joined_without_a_line_feed_keep_their_titles():

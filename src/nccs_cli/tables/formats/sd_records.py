@@ -115,6 +115,10 @@ def _second_record(text: str, counts: re.Match[str] | None, fields: int) -> int 
             return counts.start()
     if second := _COUNTS.search(text, start) or _MOLECULE_END.search(text, fields):
         return second.start()
+    # Only R groups and templates give a V3000 molecule several blocks of atoms or bonds.
+    for part in () if "BEGIN RGROUP" in text or "BEGIN TEMPLATE" in text else ("ATOM", "BOND"):
+        if text.count(opening := f"\nM  V30 BEGIN {part}", start, fields) > 1:
+            return text.rindex(opening, start, fields)
     is_likely = counts and text.find("\n>", start, fields) >= 0
     misplaced = _SURELY_FIELD.search(text, start, fields) if is_likely else None
     return misplaced.start() - 1 if misplaced else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ from nccs_cli.tables.text.decoding import LONGEST_LINE, TextFile
 TITLE, STRUCTURE = "title", "smiles"
 
 _BYTES_PER_RECORD = 2_500
+_RARE = 0.1
 
 
 def is_sdf(file: TextFile) -> bool:
@@ -68,14 +70,17 @@ class SdfTable(Table):
         require_extra("chem")
         found: dict[Tag, object] = {}
         said: set[str] = set()
+        titles = _Titles()
         for some, _ in records(file, LONGEST_LINE // 4):
             for line, text in some:
                 record = parse(text, f"{file.name}, line", line)
                 found |= record.values
+                titles.add(record, line)
                 for kind, remark in _remarks(record).items():
                     if kind not in said:
                         said.add(kind)
                         file.messages.warn(f"{file.name}, the record at line {line:,} {remark}")
+        titles.warn_of_exceptions(file)
         reserved = (TITLE, STRUCTURE, MOLBLOCK)
         header = [name + "_input" * (name.lower() in reserved) for name, _ in found]
         names, unnamed = name_columns(file.name, [TITLE, STRUCTURE, *header])
@@ -97,6 +102,32 @@ class SdfTable(Table):
                 first_row=row, length=len(texts), share_done=share, records=texts, tags=self.tags
             )
             row += len(texts)
+
+
+class _Titles:
+    """Where a field repeats the title in nearly all records, an exception shows a splice of two."""
+
+    def __init__(self) -> None:
+        self.alike: Counter[Tag] = Counter()
+        self.unlike: Counter[Tag] = Counter()
+        self.first_unlike: dict[Tag, int] = {}
+
+    def add(self, record: Record, line: int) -> None:
+        for tag, value in record.values.items() if record.title else ():
+            if value == record.title:
+                self.alike[tag] += 1
+            elif value:
+                self.unlike[tag] += 1
+                self.first_unlike.setdefault(tag, line)
+
+    def warn_of_exceptions(self, file: TextFile) -> None:
+        for tag, alike in self.alike.most_common(1):
+            if 0 < self.unlike[tag] <= alike * _RARE:
+                file.messages.warn(
+                    f"{file.name}, the record at line {self.first_unlike[tag]:,} has a title that "
+                    f"differs from its {quoted(tag[0])}, unlike nearly all others. If part of the "
+                    "file was lost there, one of the two belongs to another molecule."
+                )
 
 
 def _remarks(record: Record) -> dict[str, str]:
