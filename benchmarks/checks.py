@@ -1,9 +1,9 @@
 """How often `select` doubts its guarantee when it should, and when it should not.
 
-    python benchmarks/checks.py [--parts voids append bound] [--data DATA_FOLDER]
+    python benchmarks/checks.py [--parts voids append bound tasks twins] [--data DATA_FOLDER]
 
-With a data folder it also runs random splits of the six tasks of real.py, where every doubt is a
-false alarm. `--bundles DIR` keeps those fits for the next run.
+The last two parts need the data. `tasks` runs random splits of the six tasks of real.py, where
+every doubt is a false alarm, and `--bundles DIR` keeps those fits. `twins` is about stereoisomers.
 """
 
 import argparse
@@ -18,8 +18,10 @@ from common import print_table, replicate
 from real import TASKS, load
 
 import nccs_cli
+from nccs_cli.features.molecules.batches import describe_featuriser, featurise_all
 from nccs_cli.stats.backtest import Batch
 from nccs_cli.stats.bound import false_picks_bound, most_nulls
+from nccs_cli.stats.metrics import mean_and_error
 from nccs_cli.stats.pvalues import Reference
 
 EDGE, NAMES = 1.5, [f"x{n}" for n in range(1, 9)]
@@ -74,16 +76,21 @@ def fit(rows, target=f">={EDGE}", **options):
     return nccs_cli.fit(rows, response="y", target=target, save=False, threads=1, **options)
 
 
-def one_case(name, seed):
-    labeled, library, options = make_case(name, np.random.default_rng(seed))
-    found = nccs_cli.select(library, bundle=fit(labeled, **options), threads=1)
-    return bool(found.summary["doubts"]), (found.rows["y"] < EDGE).mean() or 0
+def every_case(seed):
+    """Cases that have the same labeled rows share one fit."""
+    bundles, results = {}, []
+    for name in CASES:
+        labeled, library, options = make_case(name, np.random.default_rng(seed))
+        if (key := labeled.hash_rows().sum()) not in bundles:
+            bundles[key] = fit(labeled, **options)
+        found = nccs_cli.select(library, bundle=bundles[key], threads=1)
+        results.append((bool(found.summary["doubts"]), (found.rows["y"] < EDGE).mean() or 0))
+    return results
 
 
 def voids(options):
-    table = []
-    for name in CASES:
-        doubted, fdp = np.array(replicate(partial(one_case, name), range(options.seeds))).T
+    table, runs = [], np.array(replicate(every_case, range(options.seeds)))
+    for name, (doubted, fdp) in zip(CASES, runs.transpose(1, 2, 0), strict=True):
         claimed = fdp[doubted == 0]
         rest = f"{claimed.mean():.2f}" if len(claimed) else ""
         table.append([name, f"{doubted.sum():.0f} of {len(fdp)}", f"{fdp.mean():.2f}", rest])
@@ -182,8 +189,45 @@ def false_alarms(options):
     print_table("20 random splits at q = 0.1", headings, table)
 
 
+def twin_split(rows, seed):
+    """A quarter of the parents are the candidates, with all their isomers."""
+    logging.disable(logging.WARNING)
+    parents = rows["parent"].unique(maintain_order=True).shuffle(seed)
+    hidden = rows["parent"].is_in(parents[: len(parents) // 4].implode())
+    bundle, found = fit(rows.filter(~hidden), "[1,3]", smiles="SMILES", seed=seed), []
+    for method in "bh", "storey", "pooled":
+        picks = nccs_cli.select(rows.filter(hidden), bundle=bundle, method=method, threads=1).rows
+        found.append([(~picks["y"].is_between(1, 3)).mean() or 0, picks.height])
+    return found
+
+
+def twins(options):
+    rows = (
+        pl.read_csv(options.data / "expansionrx_train.csv").select("SMILES", y="LogD").drop_nulls()
+    )
+    featuriser = describe_featuriser("SMILES", keep_salts=False)
+    parents = featurise_all(rows["SMILES"].to_list(), featuriser, 1, wanted=()).structures
+    rows = rows.with_columns(parent=pl.Series(parents)).filter(pl.col("parent").is_duplicated())
+    runs = np.array(replicate(partial(twin_split, rows), range(options.seeds)))
+    table = [
+        [f"`{method}`", "{:.3f} ± {:.3f}".format(*mean_and_error(fdp)), f"{picks.mean():.0f}"]
+        for method, (fdp, picks) in zip(
+            ("bh", "storey", "pooled"), runs.transpose(1, 2, 0), strict=True
+        )
+    ]
+    print_table(
+        f"The {rows.height} rows of expansionrx with a twin", ["Method", "Mean FDP", "Picks"], table
+    )
+
+
 def main():
-    parts = {"voids": voids, "append": append, "bound": bound}
+    parts = {
+        "voids": voids,
+        "append": append,
+        "bound": bound,
+        "tasks": false_alarms,
+        "twins": twins,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="*", choices=parts, default=list(parts))
     parser.add_argument("--seeds", type=int, default=40)
@@ -192,9 +236,8 @@ def main():
     parser.add_argument("--bundles", type=Path)
     options = parser.parse_args()
     for part in options.parts:
-        parts[part](options)
-    if options.data:
-        false_alarms(options)
+        if options.data or part not in ("tasks", "twins"):
+            parts[part](options)
 
 
 if __name__ == "__main__":

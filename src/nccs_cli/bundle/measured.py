@@ -69,4 +69,5 @@ class Measured:
     def as_first_spelled(self, structures: Hashes) -> Hashes:
         """So that hashes made under another RDKit still match."""
         pairs = self.frame.select("structure", "first_structure").drop_nulls()
+        pairs = pairs.unique("structure", keep="first")
         return pl.Series(structures).replace(dict(pairs.iter_rows())).to_numpy()

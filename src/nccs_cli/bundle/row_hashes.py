@@ -16,7 +16,7 @@ from nccs_cli.stats.arrays import Counts, Floats, Hashes, Mask, Matrix
 COLUMNS = ("id", "group", "features", "content")
 NONE = 0
 _DEVIATIONS = 4
-_ENOUGH_TO_SHOW_A_COPY = 5
+_ENOUGH_TO_SHOW_A_COPY, _ENOUGH_SINGLES = 5, 0.25
 
 
 def digests(values: Iterable[bytes | str | None]) -> Hashes:
@@ -65,7 +65,9 @@ def match(known: pl.DataFrame, new: pl.DataFrame, *, is_copy: bool) -> Matches:
             _pair(known, new, partner, (column,))
         elif excess > 0:
             _pair(known, new, partner, (column,), among=is_single)
-        in_doubt |= column == "content" and bool(tied) and not has_ids and not is_copy
+        # Many single rows, none of which comes again, show that the ties are chance.
+        is_fresh = excess <= 0 and is_single.mean() >= _ENOUGH_SINGLES
+        in_doubt |= column == "content" and bool(tied) and not (has_ids or is_copy or is_fresh)
     return Matches(partner, in_doubt)
 
 

@@ -107,6 +107,12 @@ def test_equal_rates_of_twins_are_fine():
     assert codes(rows[2000:], nccs_cli.fit(rows[:2000], **TARGET)) == []
 
 
+def test_a_random_sample_with_chance_twins_and_no_ids_may_be_appended():
+    rows = measured(4000).drop("id").sample(3000, with_replacement=True, seed=0)
+    bundle = nccs_cli.fit(rows[:2000], **TARGET)
+    assert nccs_cli.calibrate(rows[2000:], bundle=bundle, append=True).doubts() == []
+
+
 def test_what_fit_objects_to_reaches_select_and_its_remedy_works_as_typed(nccs, candidates):
     rows = measured(300)
     pl.concat([rows, rows.with_columns(pl.col("a", "b") + 0.2)]).write_csv("l.csv")
