@@ -220,3 +220,13 @@ def test_lists_of_many_lengths_are_no_features_and_one_odd_list_is_an_error():
     assert "one length" in fit(uneven).describe()["fitting"]["left_out_columns"]["v"]
     with pytest.raises(NccsError, match=r'row 1, column "v".*not a list of 2 numbers'):
         fit(ROWS.with_columns(v=pl.Series([[1.0], *[[1.0, 2.0]] * 239])))
+
+
+@pytest.mark.parametrize(
+    "odd", ["CAFÉ", "café.", "cafe\u0301", "ｃａｆé", "CO", "NULL", "c1ccccc1"]
+)
+def test_a_level_that_is_typed_in_two_ways_is_pointed_out(odd):
+    kind = pl.Series(["café", "Co", "null", "C1CCCCC1"] * 60).scatter(5, odd)
+    bundle = fit(ROWS.with_columns(kind=kind), holdout=0.9)
+    said = " ".join(bundle.describe()["fitting"]["warnings"])
+    assert ("two levels" in said) == (not odd.isascii())

@@ -14,6 +14,7 @@ from nccs_cli.bundle.manifest import InputFile, RowCounts
 from nccs_cli.bundle.row_hashes import digests
 from nccs_cli.errors import NccsError
 from nccs_cli.features.encoding import Fault, reasons
+from nccs_cli.features.levels import warn_of_lookalikes
 from nccs_cli.features.molecules.batches import MoleculeRows, featurise_all
 from nccs_cli.labeled.cells import Needs, read_cells
 from nccs_cli.labeled.outcomes import read_outcomes, with_units
@@ -40,6 +41,7 @@ def read_labeled(
     cells = read_cells(tables, needs, reading, messages)
     outcomes = read_outcomes(cells, needs.target, needs.roles)
     warn_of_mixed_features(cells, needs.features, messages)
+    warn_of_lookalikes(cells, needs.features, messages)
     molecules = None
     if needs.molecules:
         smiles = cells.text(needs.molecules.column).to_list()

@@ -160,7 +160,7 @@ def test_times_of_day_and_durations_get_no_date(from_1904):
 
 def test_the_workbook_library_prints_nothing(model):
     rows = [["a", None, "b", "c"], *([n / 9, None, n / 7, 0] for n in range(9))]
-    path = workbook("book.xlsx", {"One": rows})
+    path = workbook("book.xls", {"One": rows})
     done = spawn("select", path, "--bundle", model.path, "--quiet", "--all")
     assert (done.code, done.rows.height) == (0, 9)
     assert "dtype" not in done.err

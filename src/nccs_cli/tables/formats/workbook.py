@@ -28,7 +28,7 @@ _UNREADABLE = (
 )
 _CELLS_TO_SEE = 300_000
 
-# It logs each column that it reads as text, which here is all of them.
+# It logs each column whose type it cannot guess, and Python would print that.
 logging.getLogger("fastexcel").addHandler(logging.NullHandler())
 
 
