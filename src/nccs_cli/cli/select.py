@@ -104,8 +104,9 @@ def select(
         from nccs_cli.cli.selection_view import show_preview, show_selection
         from nccs_cli.cli.summary_files import SummaryFiles
         from nccs_cli.runtime.memory import return_large_buffers
+        from nccs_cli.screening.selection import DriftError
         from nccs_cli.tables.sources import rule_out_parquet
-        from nccs_cli.workflows.select import DriftError, select
+        from nccs_cli.workflows.select import select
 
         if not rule_out_parquet(candidates):
             return_large_buffers()

@@ -10,8 +10,8 @@ from rich.text import Text
 from nccs_cli.cli.console import say, terminal
 from nccs_cli.report.wording import cell_text, decision_sentence, outlook
 from nccs_cli.runtime.messages import printable
+from nccs_cli.screening.selection import Selection
 from nccs_cli.screening.summary import Summary
-from nccs_cli.workflows.select import Selection
 
 _PREVIEW_ROWS = 10
 _WIDEST_CELL = 32

@@ -14,8 +14,8 @@ from nccs_cli.runtime.libraries import require_extra
 from nccs_cli.tables.sources import files_named
 
 if TYPE_CHECKING:
+    from nccs_cli.screening.selection import Selection
     from nccs_cli.workflows.evaluate import Evaluation
-    from nccs_cli.workflows.select import Selection
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from nccs_cli.report import charts, wording
 from nccs_cli.runtime.messages import printable
 from nccs_cli.screening.explain import HIT_SMILES
-from nccs_cli.workflows.select import Selection
+from nccs_cli.screening.selection import Selection
 
 if TYPE_CHECKING:
     from nccs_cli.workflows.evaluate import Evaluation

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -26,6 +27,14 @@ _FEWEST_TO_ORDER, _ORDERED_PER_PICK = 2_000, 3
 def best_rows(scan: Scan, shards: Shards, count: int) -> pl.DataFrame:
     """The `position`, `score` and `rank` of the best candidates. Of equals, the earlier wins."""
     return _largest(scored_rows(scan, shards), "score", count)
+
+
+def keep_top(screen: Screen, scan: Scan, decision: Decision) -> Decision:
+    """With `--top`, the best rows take the place of the rule's picks."""
+    if not (top := screen.request.deciding.top) or not scan.candidates:
+        return decision
+    best = best_rows(scan, screen.shards, top)
+    return replace(decision.only(best), lowest_of_top=best["score"][-1])
 
 
 def spread_out(

@@ -71,6 +71,7 @@ class Decision:
     picked: Counts
     picks_at: Callable[[float], int]
     chosen: Counts | None = None
+    lowest_of_top: float | None = None
 
     def only(self, rows: pl.DataFrame) -> Decision:
         """With these rows, each a `position` and a `rank`, as the picks."""

@@ -29,7 +29,7 @@ class PilotSummary(TypedDict):
 class Findings:
     """Everything that is known once the decision is made.
 
-    `model` describes the bundle, if there was one, and `cut` is the lowest score of `--top`.
+    `model` describes the bundle, if there was one.
     """
 
     request: Request
@@ -42,5 +42,4 @@ class Findings:
     checks: Checks = field(default_factory=Checks)
     weights: Floats | None = None
     pilot: PilotSummary | None = None
-    cut: float | None = None
     repeated_picks: int = 0

@@ -128,13 +128,11 @@ def _bound(findings: Findings) -> int:
 
 def _expected_hits(findings: Findings) -> float | None:
     reference, histogram = findings.reference, findings.scan.histogram
-    if findings.cut is None:
+    if (cut := findings.decision.lowest_of_top) is None:
         return None
     if findings.pilot:
         nulls = findings.scan.candidates * reference.nulls / reference.rows
     else:
         reused = bool(findings.model and findings.model["fitting"]["reused_hits"])
         nulls = estimate_nulls(histogram, reference, hits_were_reused=reused)
-    return round(
-        expected_hits(findings.decision.selected, findings.cut, histogram, reference, nulls), 1
-    )
+    return round(expected_hits(findings.decision.selected, cut, histogram, reference, nulls), 1)

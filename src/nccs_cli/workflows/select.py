@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from nccs_cli.bundle.doubts import warn_of
 from nccs_cli.bundle.model import Bundle
 from nccs_cli.bundle.pilot_folder import MEASURE, PilotFolder, files_of, is_pilot
 from nccs_cli.bundle.rescoring import for_installed_rdkit, require_current
@@ -29,51 +28,19 @@ from nccs_cli.options import (
 from nccs_cli.runtime.files import PathLike, Scratch, check_destinations
 from nccs_cli.runtime.messages import Messages
 from nccs_cli.screening import weights
-from nccs_cli.screening.advice import advise
-from nccs_cli.screening.budget import Ordering, best_rows, spread_out
+from nccs_cli.screening.budget import keep_top
 from nccs_cli.screening.checks.doubts import check
-from nccs_cli.screening.checks.repeats import repeats_among_picks
-from nccs_cli.screening.decision import Decision, decide
-from nccs_cli.screening.delivery import Delivery
+from nccs_cli.screening.decision import decide
 from nccs_cli.screening.explain import NEAREST, Explainer, cannot_explain
 from nccs_cli.screening.findings import Findings
 from nccs_cli.screening.request import Request
-from nccs_cli.screening.scan import Scan
 from nccs_cli.screening.scorer import Scorer
 from nccs_cli.screening.screen import COLUMNS, Screen
-from nccs_cli.screening.summary import Summary, summarise
+from nccs_cli.screening.selection import Selection, write_selection
 from nccs_cli.screening.undrawn import Undrawn
-from nccs_cli.stats.arrays import Floats
-from nccs_cli.stats.pvalues import Reference
 from nccs_cli.tables.sources import Inputs, Source, find_sources, paths_of
 from nccs_cli.target.parser import parse_target
 from nccs_cli.target.region import Target, fold
-
-# For some picks, the name, similarity and SMILES of the most similar labeled hit.
-NearestHits = Callable[[pl.DataFrame], pl.DataFrame | None]
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The public members are `rows` and `summary`. `rows` is None if they went to `output`."""
-
-    rows: pl.DataFrame | None
-    summary: Summary
-    findings: Findings = field(repr=False)
-    top: pl.DataFrame = field(repr=False)
-    cut_off: float | None = field(default=None, repr=False)
-    smiles_column: str | None = field(default=None, repr=False)
-    nearest_hits: NearestHits = field(default=lambda _top: None, repr=False)
-
-
-class DriftError(NccsError):
-    """The candidates have drifted, and the caller asked to stop. `selection` has the summary."""
-
-    exit_code = 3
-
-    def __init__(self, selection: Selection) -> None:
-        super().__init__("the candidates have drifted, so --fail-on-drift wrote no selection.")
-        self.selection = selection
 
 
 @takes(Scanning, Deciding, Writing, Training, Reading)
@@ -106,9 +73,8 @@ def select(
             )
         sources = find_sources(candidates, scratch)
         model = find_model(request, sources, bundle, store, labeled, scratch, messages)
-        return _from_library(
-            request, _calibrated(model, request, messages), sources, scratch, messages
-        )
+        model = _calibrated(model, request, messages)
+        return _from_library(request, model, sources, scratch, messages)
 
 
 def _from_library(
@@ -127,22 +93,12 @@ def _from_library(
     screen = replace(screen, annotate=explainer if request.writing.explain else None)
 
     scan, row_weights = screen.scan(bundle, messages)
-    decision, cut = _decide(screen, scan, reference, row_weights)
+    decision = keep_top(screen, scan, decide(scan, screen.shards, reference, row_weights, request))
     checks = check(bundle, screen, scan, decision, row_weights)
-    findings = Findings(
-        request,
-        bundle.target,
-        bundle.describe(),
-        sources,
-        reference,
-        scan,
-        decision,
-        checks,
-        row_weights,
-        cut=cut,
-    )
+    about = request, bundle.target, bundle.describe(), sources
+    findings = Findings(*about, reference, scan, decision, checks, row_weights)
     smiles = screen.output_name(scorer.schema.molecules.column) if scorer.schema.molecules else None
-    selection = _write(findings, screen, messages)
+    selection = write_selection(findings, screen, messages)
     if explainer is None or smiles is None:
         return replace(selection, smiles_column=smiles)
     return replace(
@@ -165,59 +121,17 @@ def _after_pilot(
     sources = find_sources(folder.path / MEASURE if results is None else results, scratch)
     check_destinations(request.destinations, [*files_of(folder.path), *paths_of(sources)])
     found = read_results(plate, sources, request.reading, messages)
-    screen, reference = (
-        undrawn.screen(request, sources, scratch, messages),
-        undrawn.reference(found),
-    )
+    screen = undrawn.screen(request, sources, scratch, messages)
+    reference = undrawn.reference(found)
 
     scan = undrawn.scan(screen, reference)
-    decision, cut = _decide(screen, scan, reference, None)
-    findings = Findings(
-        request,
-        plate.target,
-        folder.manifest.model,
-        sources,
-        reference,
-        scan,
-        decision,
-        pilot=undrawn.summary(found),
-        cut=cut,
-    )
-    selection = _write(findings, screen, messages, undrawn.similar_together)
+    decision = keep_top(screen, scan, decide(scan, screen.shards, reference, None, request))
+    about = request, plate.target, folder.manifest.model, sources
+    findings = Findings(*about, reference, scan, decision, pilot=undrawn.summary(found))
+    selection = write_selection(findings, screen, messages, undrawn.similar_together)
     return replace(
         selection, smiles_column=folder.manifest.smiles_column, nearest_hits=undrawn.nearest_hits
     )
-
-
-def _decide(
-    screen: Screen, scan: Scan, reference: Reference, row_weights: Floats | None
-) -> tuple[Decision, float | None]:
-    """With `--top`, also the lowest score that it takes."""
-    decision, top = (
-        decide(scan, screen.shards, reference, row_weights, screen.request),
-        screen.request.deciding.top,
-    )
-    if not top or not scan.candidates:
-        return decision, None
-    best = best_rows(scan, screen.shards, top)
-    return decision.only(best), best["score"][-1]
-
-
-def _write(
-    findings: Findings, screen: Screen, messages: Messages, ordering: Ordering | None = None
-) -> Selection:
-    warn_of(findings.checks.doubts, messages)
-    if findings.checks.drift["detected"] and findings.request.deciding.fail_on_drift:
-        summary = summarise(findings, messages, stopped=True)
-        raise DriftError(Selection(None, summary, findings, screen.columns.schema.to_frame()))
-    scan = findings.scan
-    decision = spread_out(screen, scan, findings.decision, ordering)
-    repeats = repeats_among_picks("structure", scan, screen.shards, decision).count
-    findings = replace(findings, decision=decision, repeated_picks=repeats)
-    advise(findings, messages)
-    delivery = Delivery(screen, scan, decision)
-    rows = delivery.deliver(messages)
-    return Selection(rows, summarise(findings, messages), findings, delivery.top, delivery.cut_off)
 
 
 def find_model(
