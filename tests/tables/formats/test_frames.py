@@ -14,7 +14,10 @@ import pytest
 
 import nccs_cli
 from nccs_cli import NccsError
+from nccs_cli.options import Reading
+from nccs_cli.runtime.messages import Messages
 from nccs_cli.tables.formats import columnar
+from nccs_cli.tables.sources import find_sources
 from tests.support import measured, read
 
 ROWS = measured(50, seed=1).drop("y")
@@ -92,14 +95,22 @@ def test_json_columns_and_bare_time_zones_are_carried_through(select, zone, outp
         assert (meta, datetime.datetime.fromisoformat(str(when))) == ('{"a": 1}', noon)
 
 
-def test_a_large_row_group_is_mapped_and_not_fetched_whole(monkeypatch, model):
-    rows, scan, given = measured(20_000, seed=1), pl.scan_parquet, []
-    monkeypatch.setattr(columnar, "_LARGE_ROW_GROUP", 2**16)
-    monkeypatch.setattr(pl, "scan_parquet", lambda to, **more: given.append(to) or scan(to, **more))
-    for group, is_mapped in (20_000, True), (500, False):
+def test_a_large_row_group_is_fetched_a_column_at_a_time(monkeypatch):
+    rows, collect, widths = measured(20_000, seed=1), pl.LazyFrame.collect, []
+
+    def counting(plan, **options):
+        frame = collect(plan, **options)
+        widths.append(frame.width)
+        return frame
+
+    monkeypatch.setattr(columnar, "_BYTES_PER_READ", 2**16)
+    for group, widest in (20_000, 1), (500, rows.width):
         pq.write_table(rows.to_arrow(), "c.parquet", row_group_size=group)
-        assert read("c.parquet", rows=3000)[0].equals(rows)
-        assert isinstance(given[-1], Path) != is_mapped
+        table = find_sources("c.parquet", None)[0].open(Reading(), (), Messages())
+        with monkeypatch.context() as patch:
+            patch.setattr(pl.LazyFrame, "collect", counting)
+            blocks = [block.read(rows.columns).frame for block in table.blocks(3000)]
+        assert (max(widths), pl.concat(blocks).equals(rows)) == (widest, True)
 
 
 @pytest.mark.parametrize("rows", [1, 1000])

@@ -14,13 +14,13 @@ import polars as pl
 from nccs_cli.errors import NccsError
 from nccs_cli.tables.formats import frames
 from nccs_cli.tables.formats.frames import FrameTable, TypedBlock
-from nccs_cli.tables.names import name_columns
+from nccs_cli.tables.names import MOST_COLUMNS, name_columns
 from nccs_cli.tables.packing import File
 from nccs_cli.tables.table import Block, Table
 
 Kind = Literal["Parquet", "Arrow"]
 
-_LARGE_ROW_GROUP = 64 * 2**20
+_BYTES_PER_READ = 48 * 2**20
 _FOOTER_BYTES_PER_CHUNK = 100
 
 
@@ -28,26 +28,19 @@ _FOOTER_BYTES_PER_CHUNK = 100
 class _Stored:
     file: File
     kind: Kind
-    has_large_groups: bool = False
 
     @contextmanager
     def scan(self) -> Iterator[pl.LazyFrame]:
-        """Given a path, Polars fetches whole row groups. Given an open file, it maps the pages it
-        needs, but then dies if the file is cut short meanwhile. So only large groups get that."""
         frames.allow_any_time_zone()
+        scan = pl.scan_ipc if self.kind == "Arrow" else pl.scan_parquet
         with _reading(self.file.name, self.kind):
-            if self.kind == "Arrow":
-                yield pl.scan_ipc(self.file.path, glob=False, hive_partitioning=False)
-            elif self.has_large_groups:
-                with self.file.path.open("rb") as opened:
-                    yield pl.scan_parquet(opened)
-            else:
-                yield pl.scan_parquet(self.file.path, glob=False, hive_partitioning=False)
+            yield scan(self.file.path, glob=False, hive_partitioning=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnarBlock(TypedBlock):
     stored: _Stored
+    columns_per_read: int
     partition: Mapping[str, str | None]
 
     def _load(self, columns: Sequence[str]) -> pl.DataFrame:
@@ -60,8 +53,12 @@ class ColumnarBlock(TypedBlock):
             ).alias(f"c{index}")
             for index, name in enumerate(columns)
         ]
+        step, loaded = self.columns_per_read, []
         with self.stored.scan() as rows:
-            frame = frames.plain(rows.slice(self.first_row, self.length).select(picks).collect())
+            own = rows.slice(self.first_row, self.length)
+            for start in range(0, len(picks), step):
+                loaded += own.select(picks[start : start + step]).collect().get_columns()
+            frame = frames.plain(pl.DataFrame(loaded))
         frame.columns = list(columns)
         return frame
 
@@ -70,15 +67,16 @@ class ColumnarBlock(TypedBlock):
 class ColumnarTable(Table):
     stored: _Stored
     height: int
+    columns_per_read: int
     partition: Mapping[str, str | None]
 
     @classmethod
     def open(cls, file: File, kind: Kind, partition: Mapping[str, str | None]) -> ColumnarTable:
         """`partition` holds the columns that a folder named `key=value` gives this file."""
-        with _Stored(file, kind).scan() as rows:
+        stored = _Stored(file, kind)
+        with stored.scan() as rows:
             own = frames.plain(rows.collect_schema().to_frame()).schema
             height = rows.select(pl.len()).collect().item()
-        stored = _Stored(file, kind, kind == "Parquet" and _has_large_groups(file.path, len(own)))
         partition = {key: value for key, value in partition.items() if key not in own}
         names, unnamed = name_columns(file.name, [*own, *partition])
         dtypes = [*own.values(), *(pl.String() for _ in partition)]
@@ -89,6 +87,7 @@ class ColumnarTable(Table):
             list_items=_list_items(stored, own.dtypes()),
             stored=stored,
             height=height,
+            columns_per_read=_columns_per_read(file.path) if kind == "Parquet" else MOST_COLUMNS,
             partition=partition,
         )
 
@@ -100,6 +99,7 @@ class ColumnarTable(Table):
                 share_done=share,
                 names=self.columns,
                 stored=self.stored,
+                columns_per_read=self.columns_per_read,
                 partition=self.partition,
             )
 
@@ -112,12 +112,16 @@ def open_arrow_stream(file: File) -> FrameTable:
     return FrameTable.of(file.name, frame, frame.columns)
 
 
-def _has_large_groups(path: Path, columns: int) -> bool:
-    """Polars does not tell the row groups, but the footer grows with their number."""
+def _columns_per_read(path: Path) -> int:
+    """For any slice, Polars fetches the whole row group of each column, which may be all rows.
+
+    It does not tell how large those chunks are, but the footer grows with their number.
+    """
     with path.open("rb") as file:
         size = file.seek(-8, os.SEEK_END)
         footer = int.from_bytes(file.read(4), "little")
-    return size * columns * _FOOTER_BYTES_PER_CHUNK > footer * _LARGE_ROW_GROUP
+    chunks = footer / _FOOTER_BYTES_PER_CHUNK
+    return max(int(_BYTES_PER_READ * chunks / size), 1)
 
 
 def _list_items(stored: _Stored, dtypes: Sequence[pl.DataType]) -> int:
