@@ -136,7 +136,9 @@ def test_records_that_have_run_together_are_an_error_that_names_the_line(text):
 
 def test_a_well_formed_splice_shows_in_a_title_that_differs_from_the_id():
     splice = A[: A.index(">  <id>")] + B[B.index(">  <id>") :]
-    assert "line 1 has a title that differs" in read(saved(splice + C * 10))[2]
+    frame, _, said = read(saved(splice + C * 10))
+    assert "line 1 has a title that differs" in said
+    assert frame["smiles"].is_null().to_list() == [True] + [False] * 10
     assert read(saved(splice * 5 + C * 5))[2] == ""
 
 

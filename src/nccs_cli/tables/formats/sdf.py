@@ -30,8 +30,11 @@ def is_sdf(file: TextFile) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class SdfBlock(Block):
+    """A record whose `title_field` differs from its title has no molecule that can be trusted."""
+
     records: list[str]
     tags: dict[str, Tag]
+    title_field: Tag | None
 
     def read(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Rows:
         offsets = np.arange(self.length)
@@ -52,6 +55,10 @@ class SdfBlock(Block):
         )
 
     def _cell(self, record: Record, column: str) -> str | None:
+        if column in (STRUCTURE, MOLBLOCK) and self.title_field and record.title:
+            named = record.values.get(self.title_field)
+            if named and named != record.title:
+                return None
         if column == STRUCTURE:
             return _smiles(record.molblock)
         if column == MOLBLOCK:
@@ -63,6 +70,7 @@ class SdfBlock(Block):
 class SdfTable(Table):
     file: TextFile
     tags: dict[str, Tag]
+    title_field: Tag | None
 
     @classmethod
     def open(cls, file: TextFile) -> SdfTable:
@@ -80,7 +88,6 @@ class SdfTable(Table):
                     if kind not in said:
                         said.add(kind)
                         file.messages.warn(f"{file.name}, the record at line {line:,} {remark}")
-        titles.warn_of_exceptions(file)
         reserved = (TITLE, STRUCTURE, MOLBLOCK)
         header = [name + "_input" * (name.lower() in reserved) for name, _ in found]
         names, unnamed = name_columns(file.name, [TITLE, STRUCTURE, *header])
@@ -92,6 +99,7 @@ class SdfTable(Table):
             has_molblocks=True,
             file=file,
             tags=dict(zip(names[2:], found, strict=True)),
+            title_field=titles.field_with_exceptions(file),
         )
 
     def blocks(self, rows: int) -> Iterator[Block]:
@@ -99,7 +107,12 @@ class SdfTable(Table):
         for some, share in records(self.file, rows * _BYTES_PER_RECORD):
             texts = [text for _, text in some]
             yield SdfBlock(
-                first_row=row, length=len(texts), share_done=share, records=texts, tags=self.tags
+                first_row=row,
+                length=len(texts),
+                share_done=share,
+                records=texts,
+                tags=self.tags,
+                title_field=self.title_field,
             )
             row += len(texts)
 
@@ -120,14 +133,16 @@ class _Titles:
                 self.unlike[tag] += 1
                 self.first_unlike.setdefault(tag, line)
 
-    def warn_of_exceptions(self, file: TextFile) -> None:
+    def field_with_exceptions(self, file: TextFile) -> Tag | None:
         for tag, alike in self.alike.most_common(1):
             if 0 < self.unlike[tag] <= alike * _RARE:
                 file.messages.warn(
                     f"{file.name}, the record at line {self.first_unlike[tag]:,} has a title that "
-                    f"differs from its {quoted(tag[0])}, unlike nearly all others. If part of the "
-                    "file was lost there, one of the two belongs to another molecule."
+                    f"differs from its {quoted(tag[0])}, unlike nearly all others. Part of the file "
+                    "may be lost there, so such records are rejected until the two agree."
                 )
+                return tag
+        return None
 
 
 def _remarks(record: Record) -> dict[str, str]:
