@@ -138,8 +138,8 @@ class _Titles:
             if 0 < self.unlike[tag] <= alike * _RARE:
                 file.messages.warn(
                     f"{file.name}, the record at line {self.first_unlike[tag]:,} has a title that "
-                    f"differs from its {quoted(tag[0])}, unlike nearly all others. Part of the file "
-                    "may be lost there, so such records are rejected until the two agree."
+                    f"differs from its {quoted(tag[0])}, unlike nearly all others. Part of the "
+                    "file may be lost there, so such records are rejected until the two agree."
                 )
                 return tag
         return None
