@@ -6,6 +6,7 @@ The molecules are those of hiv.csv, in a seeded random order. `--folder` keeps f
 """
 
 import argparse
+import os
 import sys
 import tempfile
 from dataclasses import replace
@@ -30,6 +31,13 @@ TRAINING = {"smiles": "smiles", "response": "HIV_active", "target": "=1"}
 def written(rows, path):
     rows.write_csv(path)
     return path
+
+
+def with_cpu_time(run, *arguments):
+    """Seconds, seconds of CPU over all its processes, and peak megabytes of the largest."""
+    before = sum(os.times()[2:4])
+    seconds, peak = run(*arguments)
+    return seconds, sum(os.times()[2:4]) - before, peak
 
 
 def bundle(rows, folder):
@@ -70,14 +78,18 @@ def end_to_end(rows, folder):
     lightgbm.train({"objective": "binary", "verbosity": -1}, data).save_model(model)
     library = written(rows[LABELED:].select("smiles"), folder / "library.csv")
     plain = (sys.executable, HERE / "plain_molecules.py", model, library, output)
-    runs = [(measure(*plain), select(library, fitted, output)) for _ in range(5)]
+    runs = [
+        (with_cpu_time(measure, *plain), with_cpu_time(select, library, fitted, output))
+        for _ in range(3)
+    ]
     theirs, ours = np.median(runs, axis=0)
-    costs = [f"{seconds:.1f} s, {peak:,.0f} MB" for seconds, peak in (theirs, ours)]
-    print_table(
-        f"Screening {len(rows) - LABELED:,} molecules, median of {len(runs)} runs",
-        ["Plain script", "`select`", "Ratio of rates"],
-        [[*costs, f"**{theirs[0] / ours[0]:.2f}**"]],
-    )
+    table = [
+        [name, f"{seconds:.1f} s", f"{busy:.1f} s", f"{peak:,.0f} MB"]
+        for name, (seconds, busy, peak) in [("Plain script", theirs), ("`select`", ours)]
+    ]
+    table.append(["Ratio of rates", *(f"**{ratio:.2f}**" for ratio in (theirs / ours)[:2]), ""])
+    title = f"Screening {len(rows) - LABELED:,} molecules, median of {len(runs)} runs"
+    print_table(title, ["", "Time", "CPU time", "Peak memory"], table)
 
 
 def recall(rows, folder):
@@ -108,18 +120,19 @@ def memory(rows, folder):
 
 
 def fitting(rows, folder):
-    table, path = [], folder / "fitted.nccs"
     flags = [text for name, value in TRAINING.items() for text in (f"--{name}", value)]
+    table = []
     for count in (3_000, 30_000):
         labeled = written(rows[:count], folder / "labeled.csv")
-        trees, auto = (
-            measure(NCCS, "fit", labeled, *flags, "--score", score, "--bundle", path, "--quiet")
-            for score in ("trees", "auto")
-        )
-        costs = [f"{seconds:.0f} s, {peak:,.0f} MB" for seconds, peak in (trees, auto)]
-        size = f"{path.stat().st_size / 2**20:.0f} MB"
-        table.append([f"{count:,}", *costs, f"**{auto[0] / trees[0]:.2f}**", size])
-    print_table("`fit`", ["Molecules", "`trees`", "`auto`", "Ratio of times", "Bundle"], table)
+        for score in ("trees", "auto"):
+            path = folder / f"{score}-{count}.nccs"
+            seconds, busy, peak = with_cpu_time(
+                measure, NCCS, "fit", labeled, *flags, "--score", score, "--bundle", path, "--quiet"
+            )
+            costs = [f"{seconds:.0f} s", f"{busy:.0f} s", f"{peak:,.0f} MB"]
+            table.append([f"{count:,}", score, *costs, f"{path.stat().st_size / 2**20:.0f} MB"])
+    headings = ["Molecules", "`--score`", "Time", "CPU time", "Peak memory", "Bundle"]
+    print_table("`fit`", headings, table)
 
 
 def main():
