@@ -61,6 +61,9 @@ def make_case(name, rng):
         return lots(rng, "old"), lots(rng, "new"), {"group": "lot"}
     if name == "control: half the hits":
         library = library.filter((pl.col("y") < EDGE) | pl.Series(rng.random(4000) < 0.5))
+    if name == "control: a probability as `--score-column`":
+        chance = 1 / (1 + (5 - 3 * SIGNAL).exp())
+        return labeled.select("y", s=chance), library.select("y", s=chance), {"score_column": "s"}
     return labeled, library, {}
 
 
@@ -68,6 +71,7 @@ CASES = [
     *("filtered by another model", "a new family of 3%", "a new family of 1%"),
     *("replicates with no `--group`", "a few large groups"),
     *("control: the same pool", "control: half the hits"),
+    "control: a probability as `--score-column`",
 ]
 
 

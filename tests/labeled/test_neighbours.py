@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from nccs_cli.labeled.neighbours import Scale, cluster, nearest, similar_together
+from nccs_cli.labeled.neighbours import Scale, cluster, nearest, nearest_other, similar_together
 
 
 def families(rng, count, size):
@@ -27,7 +27,7 @@ def test_the_closest_row_is_that_of_a_plain_search(metric):
     )
     groups = rng.integers(0, 9, 120).astype(np.uint64)
     distances[np.eye(120, dtype=bool) | ((groups[:, None] == groups) & (groups != 0))] = np.inf
-    np.testing.assert_allclose(nearest(points, points, (groups, groups))[1], distances.min(axis=1))
+    np.testing.assert_allclose(nearest_other(points, np.arange(120), groups), distances.min(axis=1))
 
 
 def test_units_gaps_and_level_codes_do_not_distort_distances():

@@ -12,7 +12,7 @@ from scipy.stats import chisquare, false_discovery_control
 
 import nccs_cli
 from nccs_cli import NccsError
-from tests.support import at_most, measured
+from tests.support import at_most, measured, molecules
 
 LIBRARY = measured(600, seed=5, noise=1)
 
@@ -296,3 +296,32 @@ def test_rows_that_only_train_never_calibrate_and_count_as_measured(plate):
     assert nccs_cli.calibrate([labeled, plate], bundle=more).describe()["calibration_rows"] == 120
     grown = nccs_cli.fit(pl.concat([labeled, plate[labeled.columns]]), train_only=plate, **options)
     assert not set(grown.calibration.hashes["id"]) & set(grown.trained["id"])
+
+
+def test_ids_that_two_files_share_cannot_match_results_and_files_keep_their_order(nccs):
+    for name, seed in ("b.csv", 1), ("a.csv", 2):
+        measured(50, seed).with_columns(id=pl.int_range(50)).drop("y").write_csv(name)
+    drawn = nccs_cli.pilot(
+        ["b.csv", "a.csv"], score_column="a", id="id", target="y >= 1", size=20, output="p"
+    ).rows
+    with pytest.raises(NccsError, match="several rows of the shortlist"):
+        decided(drawn.select("id", y=2))
+    assert decided(drawn.with_columns(y=2)).rows["source_file"].unique(
+        maintain_order=True
+    ).to_list() == ["b.csv", "a.csv"]
+    nccs("select", "p/measure.csv").failed(2, "nccs select p")
+
+
+def test_the_results_may_have_their_own_name_for_the_id(plate):
+    assert decided(plate.select("y", Sample="id"), id="Sample").rows.equals(decided(plate).rows)
+
+
+def test_a_plate_trains_whatever_its_library_called_the_smiles():
+    options = {"smiles": "smiles", "target": "y >= 1.5", "score": "kernel", "save": False}
+    bundle, library = (
+        nccs_cli.fit(molecules(80), **options),
+        molecules(80, seed=1).rename({"smiles": "structure"}),
+    )
+    nccs_cli.pilot(library.drop("y"), bundle=bundle, smiles="structure", size=10, output="p")
+    fill(truth=library).write_csv("p/measure.csv")
+    assert len(nccs_cli.fit(molecules(80), train_only="p/measure.csv", **options).measured) == 90

@@ -10,7 +10,7 @@ import polars as pl
 
 from nccs_cli.bundle import row_hashes
 from nccs_cli.bundle.calibration import feature_columns, feature_matrix
-from nccs_cli.stats.arrays import Bits, Counts, Hashes, Mask, Matrix
+from nccs_cli.stats.arrays import Bits, Hashes, Mask, Matrix
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,6 @@ class Measured:
     def bits(self) -> Bits:
         packed = b"".join(self.frame["bits"].to_list()) if "bits" in self.frame else b""
         return np.frombuffer(packed, np.uint8).reshape(len(self), -1)
-
-    def places_of(self, hashes: pl.DataFrame) -> Counts:
-        """Where rows that are among these lie."""
-        known = (
-            self.frame.select("features").with_row_index("place").unique("features", keep="first")
-        )
-        return hashes.join(known, on="features", maintain_order="left")["place"].to_numpy()
 
     def as_first_spelled(self, structures: Hashes) -> Hashes:
         """So that hashes made under another RDKit still match."""

@@ -153,12 +153,22 @@ class Bundle:
             return ["--store", str(self.path.parent.parent)]
         return ["--bundle", str(self.path)] if self.path else []
 
+    @property
+    def labeled_names(self) -> list[str]:
+        """For a command to type. Rows from a frame or a pipe have no file to name."""
+        files = self.manifest.fitting.inputs
+        is_file = [file.sha256 and file.name != "standard input" for file in files]
+        return [
+            file.name if known else "LABELED" for file, known in zip(files, is_file, strict=True)
+        ]
+
     def refit(self, *more: str) -> str:
         """The command that would fit this model again, with some more arguments."""
         fitting = self.manifest.fitting
-        files = [file.name for file in fitting.inputs]
         extra = [word for file in fitting.train_only for word in ("--train-only", file.name)]
-        return shlex.join(["nccs", "fit", *files, *fitting.arguments, *extra, *self.place, *more])
+        return shlex.join(
+            ["nccs", "fit", *self.labeled_names, *fitting.arguments, *extra, *self.place, *more]
+        )
 
 
 def version_of(path: Path) -> int | None:

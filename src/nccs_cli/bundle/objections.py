@@ -44,7 +44,7 @@ def biased_rows(
         return []
     names = [file.name for file in run.inputs]
     message = (
-        f"the rows appended from {listed(names, 3)} differ from the earlier ones among the highest "
+        f"the rows added from {listed(names, 3)} differ from the earlier ones among the highest "
         "scores. Rows that were chosen by their score may train, but must not calibrate."
     )
     refit = [word for name in names for word in ("--train-only", name)]

@@ -96,6 +96,20 @@ def is_pilot(candidates: object) -> bool:
     return isinstance(candidates, str | os.PathLike) and (Path(candidates) / MANIFEST).is_file()
 
 
+def is_plate(path: object) -> bool:
+    return (
+        isinstance(path, str | os.PathLike)
+        and Path(path).name == MEASURE
+        and is_pilot(Path(path).parent)
+    )
+
+
+def smiles_column_beside(plate: object) -> str | None:
+    if isinstance(plate, Path) and is_plate(plate):
+        return PilotFolder.load(plate.parent).manifest.smiles_column
+    return None
+
+
 def files_of(path: Path) -> list[Path]:
     return [path / name for name in (MEASURE, SHORTLIST, MANIFEST)]
 

@@ -45,8 +45,9 @@ def require_current(bundle: Bundle) -> None:
     if is_stale(bundle):
         molecules = bundle.manifest.features.molecules
         assert molecules is not None
-        names = [file.name for file in bundle.manifest.fitting.inputs]
-        files = shlex.join([*names, "--target", bundle.manifest.target, *bundle.place])
+        files = shlex.join(
+            [*bundle.labeled_names, "--target", bundle.manifest.target, *bundle.place]
+        )
         raise NccsError(
             f"RDKit {_installed()} gives other features than RDKit {molecules.rdkit_version} gave "
             "this model, whose bundle holds no structures to score again.\n"

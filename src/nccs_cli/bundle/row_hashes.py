@@ -78,6 +78,18 @@ def contained(part: pl.DataFrame, whole: pl.DataFrame, keys: Sequence[str] = ("c
     return partner >= 0
 
 
+def places_in(whole: pl.DataFrame, part: pl.DataFrame) -> Counts:
+    """For each row of `part`, which must be in `whole`, the place of an equal row there."""
+    keys = ["group", "content"]
+    known = whole.select(keys).with_row_index("place").unique(keys, keep="first")
+    return (
+        part.select(keys)
+        .join(known, on=keys, maintain_order="left")["place"]
+        .to_numpy()
+        .astype(np.int64)
+    )
+
+
 def _beyond_chance(known: pl.Series, new: pl.Series, wanted: Mask) -> float:
     """By how many the new rows that equal a `wanted` value exceed what fresh rows would give.
 

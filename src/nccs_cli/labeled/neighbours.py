@@ -17,6 +17,7 @@ Points = NDArray[Any]
 
 _PAIRS_AT_A_TIME = 2**20
 _MOST_LEVELS, _FARTHEST = 20, 30
+_FEW_DIMENSIONS, _CLOSE_TWIN = 4, 0.1
 _SAME_SERIES = 0.4
 _SPLITTING_ROUNDS = 4
 
@@ -55,12 +56,12 @@ class Scale:
 
 
 def nearest(
-    points: Points, among: Points, groups: tuple[Hashes, Hashes] | None = None
+    points: Points, among: Points, own: tuple[Counts, Hashes] | None = None
 ) -> tuple[Counts, Floats]:
     """For each point, the closest of `among` and its distance. For molecules that is 1 − Tanimoto.
 
-    With the `groups` of both, the points are themselves in `among`. Each then passes over its own
-    group, or if it has none, over itself.
+    If the points are themselves in `among`, `own` has their places and the group of every row.
+    Each then passes over itself and its group.
     """
     found, step = np.zeros(len(points), dtype=np.int64), max(_PAIRS_AT_A_TIME // len(among), 1)
     is_alone, closeness_of = np.zeros(len(points), dtype=bool), _closeness_to(among)
@@ -68,14 +69,32 @@ def nearest(
         rows = slice(start, start + step)
         closeness = closeness_of(points[rows])
         places = np.arange(len(closeness))
-        if groups is not None:
-            own = groups[0][rows]
-            closeness[places[own == 0], closeness.argmax(axis=1)[own == 0]] = -np.inf
-            if own.any():
-                closeness[(own[:, None] == groups[1]) & (own != 0)[:, None]] = -np.inf
+        if own is not None:
+            selves, groups = own[0][rows], own[1]
+            closeness[places, selves] = -np.inf
+            if (ours := groups[selves, None]).any():
+                closeness[(ours == groups) & (ours != 0)] = -np.inf
         found[rows] = closeness.argmax(axis=1)
         is_alone[rows] = closeness[places, found[rows]] == -np.inf
     return found, np.where(is_alone, np.nan, _distances(points, among[found]))
+
+
+def nearest_other(among: Points, places: Counts, groups: Hashes) -> Floats:
+    """The distance from some of the points to the closest one of another group."""
+    return nearest(among[places], among, (places, groups))[1]
+
+
+def close_twins(points: Points) -> Counts:
+    """For each point of a table, the earlier ones that are far closer than is usual."""
+    if len(points) < 2:
+        return np.zeros(len(points), dtype=np.int64)
+    usual = np.median(
+        nearest_other(points, np.arange(len(points)), np.zeros(len(points), np.uint64))
+    )
+    limit = _CLOSE_TWIN * usual
+    return np.array(
+        [(_distances(points[[n]], points[:n]) <= limit).sum() for n in range(len(points))]
+    )
 
 
 def cluster(bits: Bits, rng: np.random.Generator) -> Counts:
@@ -125,6 +144,8 @@ def _closeness_to(among: Points) -> Callable[[Points], Matrix]:
     """For each pair of some points and these, a number that falls as their distance grows."""
     if among.dtype == np.uint8:
         return Fingerprints(among).tanimoto
+    # In few dimensions, neighbours lie too close together for single precision.
+    among = among.astype(np.float64) if among.shape[1] <= _FEW_DIMENSIONS else among
     # One more column makes the product a·b − b·b/2, which saves a pass over all pairs.
     theirs = np.c_[among, np.einsum("ij,ij->i", among, among) / -2].T
     return lambda points: np.c_[points, np.ones(len(points), np.float32)] @ theirs

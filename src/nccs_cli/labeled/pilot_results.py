@@ -25,7 +25,7 @@ from nccs_cli.target.region import Target
 
 @dataclass(frozen=True)
 class Plate:
-    """The drawn rows, each with its `pilot_id`, its `source_row`, and perhaps its `id`.
+    """The drawn rows: `pilot_id`, `source_row`, and perhaps `id` and `id_is_shared`.
 
     The results must have this `relation_column`, and may have that of `roles`.
     """
@@ -143,4 +143,9 @@ def _pair(plate: Plate, cells: Cells, own_id: str | None) -> pl.DataFrame:
         return pairs
     labels = as_labels(keys["id"], ".")
     by_id = found.filter(pl.col(PILOT_ID).is_null()).join(keys.with_columns(id=labels), on="id")
+    if (shared := by_id.filter("id_is_shared").sort("row")).height:
+        raise NccsError(
+            f"{cells.describe(shared['row'][0], own_id)}, which several rows of the shortlist do.\n"
+            f"Give the results the column {PILOT_ID} from measure.csv."
+        )
     return pl.concat([pairs, by_id.select("row", "drawn")])

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from nccs_cli.bundle.manifest import InputFile, RowCounts
+from nccs_cli.bundle.pilot_folder import smiles_column_beside
 from nccs_cli.bundle.row_hashes import digests
 from nccs_cli.errors import NccsError
 from nccs_cli.features.encoding import Fault, reasons
@@ -92,6 +93,14 @@ def read_more(
     expected = [*needs.target.responses, *needs.features, *filter(None, [needs.smiles])]
     tables = [source.open(reading, expected, messages) for source in sources]
     headers = [Columns(table.name, table.columns) for table in tables]
+    for source, table, header in zip(sources, tables, headers, strict=True):
+        # A pilot's plate spells the column of SMILES as its library did.
+        if (
+            needs.smiles
+            and not table.structure_column
+            and (name := smiles_column_beside(source.content))
+        ):
+            table.structure_column = header.get(name)
     columns = {role: getattr(needs.roles, role) for role in optional}
     absent = [
         role for role, name in columns.items() if name and not all(h.get(name) for h in headers)

@@ -11,6 +11,7 @@ from nccs_cli.bundle.calibration import Calibration
 from nccs_cli.bundle.manifest import InputFile, Objection
 from nccs_cli.bundle.model import Bundle
 from nccs_cli.bundle.row_hashes import COLUMNS, NONE, contained, match
+from nccs_cli.labeled.neighbours import Scale, nearest, nearest_other
 from nccs_cli.runtime.messages import counted
 from nccs_cli.stats.arrays import Mask
 from nccs_cli.stats.draws import Purpose, generator
@@ -18,6 +19,7 @@ from nccs_cli.stats.metrics import auroc
 from nccs_cli.stats.splits import number_groups, one_per_group
 
 _SUSPICIOUS_Z = 3.3
+_MOST_COMPARED, _CLOSEST = 1_000, 0.1
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,21 @@ def too_good(old: Bundle, added: Calibration) -> list[Objection]:
             "of training rows, the guarantee is void. Fit with --id COLUMN to spot those."
         )
     return []
+
+
+def may_be_copies(old: Bundle, added: Calibration) -> bool:
+    """Whether many new rows lie closer to known ones than those do to each other, or may."""
+    measured = old.measured
+    if not measured.is_whole or not measured.features.size or not len(added):
+        return True
+    scale = Scale.of(measured.features, ())
+    known, new = (
+        scale(measured.features),
+        scale(added.drift_features[:: len(added) // _MOST_COMPARED + 1]),
+    )
+    some = np.arange(0, len(known), len(known) // _MOST_COMPARED + 1)
+    close = np.nanquantile(nearest_other(known, some, measured.frame["group"].to_numpy()), _CLOSEST)
+    return bool(np.mean(nearest(new, known)[1] <= close) > 2 * _CLOSEST)
 
 
 def _needs_ids(message: str) -> list[Objection]:

@@ -15,12 +15,13 @@ from nccs_cli.labeled.dataset import Dataset
 from nccs_cli.labeled.neighbours import cluster
 from nccs_cli.labeled.rows import Labeled
 from nccs_cli.options import RARE_HITS, Training
+from nccs_cli.runtime.messages import Messages, counted
 from nccs_cli.stats.arrays import Counts, Mask
 from nccs_cli.stats.draws import Purpose, generator
 from nccs_cli.stats.splits import draw_share, number_groups, one_per_group
 from nccs_cli.tables.names import Columns
 
-_CANDIDATE_SHARE = 0.25
+_CANDIDATE_SHARE, _NEARLY_ALL = 0.25, 0.9
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,14 @@ def _split(labeled: Labeled, training: Training) -> Split:
     return Split(groups, ~held_out, calibrating)
 
 
-def split_dataset(dataset: Dataset, training: Training) -> tuple[Labeled, Split]:
+def split_dataset(
+    dataset: Dataset, training: Training, messages: Messages
+) -> tuple[Labeled, Split]:
     """All rows, with any that only train at the end, and the part that each plays.
 
-    A labeled row that is also among those, or shares their group, can no longer calibrate.
+    A labeled row that is given again as one of those no longer calibrates, unless nearly all are,
+    as in a file that has grown. But a new result for a held-out row or group is left unused: rows
+    are retested for their scores, so the calibration must not lose them.
     """
     split, more = _split(dataset.labeled, training), dataset.train_only
     if more is None:
@@ -55,16 +60,33 @@ def split_dataset(dataset: Dataset, training: Training) -> tuple[Labeled, Split]
     both, first = dataset.labeled + more, len(dataset.labeled)
     hashes = both.hashes_of_cells(dataset.offered)
     partner = match(hashes[:first], hashes[first:], is_copy=False).partner
+    is_retest, is_copy = (
+        (partner >= 0) & (values[first:] == values[partner])
+        for values in (hashes["features"].to_numpy(), hashes["content"].to_numpy())
+    )
     groups = number_groups(both.groups())
-    seen = np.isin(groups, np.r_[groups[first:], groups[partner[partner >= 0]]])
-    trains, calibrates = (np.pad(m, (0, len(more))) for m in (split.training, split.calibrating))
-    return both, Split(groups, trains | seen, calibrates & ~seen)
+    given_again = np.isin(groups[:first], groups[partner[is_copy]]) & (
+        is_copy.sum() < _NEARLY_ALL * first
+    )
+    trains = split.training | given_again
+    held_out = np.isin(groups[first:], groups[:first][~trains])
+    is_known = is_copy | (is_retest & ~trains[partner])
+    if unused := int((~is_copy & (held_out | is_known)).sum()):
+        messages.note(
+            f"did not train on {counted(unused, 'row')} of --train-only that repeat held-out ones."
+        )
+    rows = np.flatnonzero(np.r_[np.ones(first, dtype=bool), ~is_known])
+    calibrates = np.pad(split.calibrating & ~given_again, (0, len(more)))
+    return both.take(rows), Split(groups[rows], np.r_[trains, ~held_out][rows], calibrates[rows])
 
 
 def series_splits(labeled: Labeled, repeats: int, seed: int) -> Iterator[tuple[Mask, Mask]]:
     """Whole clusters of similar structures are hidden together: about a quarter of the rows."""
     if labeled.bits is None:
-        raise UsageError("--split series clusters molecules. Name their column with --smiles.")
+        raise UsageError(
+            "--split series clusters the molecules that a model learns from.\n"
+            "Name their column with --smiles, and drop any --score-column."
+        )
     groups = number_groups(labeled.groups())
     leaders = np.unique(groups, return_index=True)[1]
     for repeat in range(repeats):

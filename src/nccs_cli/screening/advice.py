@@ -72,6 +72,11 @@ def why_empty(findings: Findings) -> str:
     if smallest is not None and smallest < 1:
         level = f" The smallest q that selects anything is {rounded_up(smallest):g}."
     level *= may_loosen
+    if findings.pilot and findings.request.deciding.method != "pooled":
+        return (
+            f"This method needs many nulls, and the pilot has {reference.nulls:,}. pooled is "
+            f"made for pilots.{level}"
+        )
     if findings.pilot:
         return f"No part of the shortlist proved rich enough in hits for q = {q}.{level}"
     if needed := nulls_needed(findings.request.deciding.method, scan.histogram, reference, q):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,12 +12,12 @@ from nccs_cli.bundle.measured import Measured
 from nccs_cli.bundle.row_hashes import NONE, coarse_digests, digests
 from nccs_cli.scoring.rows import Scored
 from nccs_cli.screening.scorer import Scorer
-from nccs_cli.stats.arrays import Hashes, Mask, Matrix
+from nccs_cli.stats.arrays import Floats, Hashes, Mask, Matrix
 from nccs_cli.tables.cells import Cells
 
 REASON = "already measured"
-# Enough for a file that was saved with three digits.
-_ROUNDING = 0.01
+# Enough for a file that was saved with three digits. With few features, so much is often chance.
+_ROUNDING, _FEWEST_TO_ROUND = 0.01, 3
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ class MeasuredIndex:
         return cls(
             keys, frame["name"] if is_whole else None, measured.features if is_whole else None
         )
+
+    @cached_property
+    def _spread(self) -> Floats:
+        """The range of the middle half, which a skewed column does not inflate."""
+        assert self.features is not None
+        columns = (column[np.isfinite(column)] for column in self.features.T)
+        return np.array([np.ptp(np.quantile(c, [0.25, 0.75])) if len(c) else 0 for c in columns])
 
     def find(self, scorer: Scorer, cells: Cells, scored: Scored, structures: Hashes | None) -> Mask:
         if structures is not None:
@@ -57,9 +65,9 @@ class MeasuredIndex:
         rows, known = pairs["row"].to_numpy(), pairs["known"].to_numpy()
         scores, matrix = scored.scores[rows], scored.encoded.matrix[rows]
         same = coarse_digests(matrix if scorer.model else scores) == pairs["features"].to_numpy()
-        if self.features is not None and len(rows):
+        if self.features is not None and self.features.shape[1] >= _FEWEST_TO_ROUND and len(rows):
             ours = scorer.table_traits(scores, matrix[:, scorer.drift_features])
-            spread = np.ma.masked_invalid(self.features).std(axis=0).filled(0)
+            spread = self._spread
             close = np.isclose(ours, self.features[known], 0, _ROUNDING * spread, equal_nan=True)
             same |= close.all(axis=1)
         found[rows[same]] = True

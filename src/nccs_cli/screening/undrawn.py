@@ -48,7 +48,9 @@ class Undrawn:
     def rows(self) -> pl.DataFrame:
         """In the order of the library."""
         rows = self.folder.shortlist.filter(~pl.col(DRAWN))
-        return rows.sort(self._places, maintain_order=True)
+        names = [file["name"] for file in self.folder.manifest.provenance["inputs"]]
+        order = pl.col("source_file").cast(pl.Enum(list(dict.fromkeys(names))))
+        return rows.sort(*[order] * ("source_file" in rows), "source_row", maintain_order=True)
 
     @property
     def _drawn(self) -> pl.DataFrame:
@@ -61,8 +63,14 @@ class Undrawn:
     def plate(self, id: str | None, relation_column: str | None) -> Plate:
         """The results may use other columns than the labeled rows did."""
         manifest, drawn = self.folder.manifest, self._drawn
-        own = Columns(SHORTLIST, manifest.columns).find(id, "--id") if id else manifest.id_column
-        keys = drawn.select(PILOT_ID, "source_row").hstack([drawn[own].alias("id")] if own else [])
+        own, header = manifest.id_column, Columns(SHORTLIST, manifest.columns)
+        if id:
+            own = (header.get(id) or own) or header.find(id, "--id")
+        keys = drawn.select(PILOT_ID, "source_row")
+        if own:
+            shortlist = self.folder.shortlist
+            is_shared = shortlist[own].is_duplicated().filter(shortlist[DRAWN])
+            keys = keys.with_columns(id=drawn[own], id_is_shared=is_shared)
         roles = manifest.roles.model_copy(update={"id": id or manifest.roles.id})
         return Plate(keys, parse_target(manifest.target), roles, relation_column)
 

@@ -54,5 +54,6 @@ def estimate_weights(
     ratio = learn_density_ratio(
         labeled, sample.features, sample.positions, categorical, request.seed, request.threads
     )
-    messages.note("the weights are estimated, so the FDR guarantee is approximate.")
+    if not request.deciding.top:
+        messages.note("the weights are estimated, so the FDR guarantee is approximate.")
     return ratio, ratio.weights(labeled, np.arange(len(labeled)))

@@ -20,17 +20,19 @@ from nccs_cli.bundle.rescoring import (
     require_current,
     without_holdout,
 )
+from nccs_cli.bundle.row_hashes import COLUMNS, contained
 from nccs_cli.bundle.store import OvertakenError, Store, check_file_or_store, find_bundle
 from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.features.encoding import report_unseen
 from nccs_cli.labeled.cells import Needs
 from nccs_cli.labeled.reading import read_more
-from nccs_cli.labeled.recognition import recognise, too_good
+from nccs_cli.labeled.recognition import may_be_copies, recognise, too_good
 from nccs_cli.labeled.rows import Labeled
 from nccs_cli.options import Names, Reading, as_names, takes
 from nccs_cli.runtime.cores import thread_count
 from nccs_cli.runtime.files import PathLike, Scratch
 from nccs_cli.runtime.messages import Messages, counted, quoted
+from nccs_cli.stats.arrays import Mask
 from nccs_cli.tables.sources import Inputs, Source, find_sources
 from nccs_cli.target.parser import parse_target
 
@@ -132,11 +134,8 @@ def _with_rows(
     _check(added, calibration, record, messages)
     objections = recognised.objections + _too_good(old, added, labeled, stale, messages)
     objections += repeated_ids(added.hashes, manifest.roles, len(labeled.inputs) > 1)
-    if append:
-        objections += biased_rows(old.calibration, added, record, manifest.fitting)
-        objections = list(
-            {o.message: o for o in manifest.calibration_objections + objections}.values()
-        )
+    objections += _carried_or_biased(old, added, recognised.held[rows], record, append)
+    objections = list({objection.message: objection for objection in objections}.values())
     measured = old.measured + labeled.as_measured(manifest, encoded.matrix, hashes)
     new = replace(
         without_holdout(old, added[recognised.held[rows]]) if stale else old, measured=measured
@@ -146,14 +145,30 @@ def _with_rows(
     )
 
 
+def _carried_or_biased(
+    old: Bundle, added: Calibration, held: Mask, run: Calibrating, append: bool
+) -> list[Objection]:
+    """A file that has grown brings the earlier rows back, and so appends in all but name."""
+    manifest, earlier = old.manifest, old.calibration
+    if append:
+        return manifest.calibration_objections + biased_rows(earlier, added, run, manifest.fitting)
+    later = earlier[~contained(earlier.hashes, old.holdout.hashes, COLUMNS)]
+    they_stay = len(later) and contained(later.hashes, added.hashes, COLUMNS).mean() > 1 / 2
+    before = held if held.any() else contained(added.hashes, earlier.hashes, COLUMNS)
+    found = biased_rows(added[before], added[~before], run, manifest.fitting)
+    return manifest.calibration_objections * bool(they_stay) + found
+
+
 def _too_good(
     old: Bundle, added: Calibration, labeled: Labeled, stale: bool, messages: Messages
 ) -> list[Objection]:
-    """Ids have already ruled out copies, and a sample of another library may well be easier."""
+    """A sample of another library may well be easier, so it takes room for copies to doubt it."""
     objections = too_good(without_holdout(old) if stale else old, added)
-    if objections and labeled.roles.id:
-        messages.note(
-            "the model does much better on these rows than fit found, but their ids are new."
+    is_identified = labeled.roles.id or (labeled.structures is not None and not stale)
+    if objections and (is_identified or not may_be_copies(old, added)):
+        messages.warn(
+            "the model does much better on these rows than fit found. Check that they are "
+            "new, and a random sample."
         )
         return []
     return objections

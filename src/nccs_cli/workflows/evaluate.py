@@ -16,6 +16,7 @@ from nccs_cli.labeled.splits import forward_splits, random_splits, series_splits
 from nccs_cli.options import (
     BACKTEST_LEVELS,
     METHODS,
+    PILOT_SIZE,
     Reading,
     Splitting,
     Training,
@@ -142,7 +143,7 @@ def evaluate(
         "candidates_per_batch": float(np.mean([len(batch.hit) for batch in batches])),
         "hit_rate": float(np.mean([batch.hit.mean() for batch in batches])),
         "results": results,
-        "advice": _advice(results, is_shifted),
+        "advice": _advice(results, is_shifted, min(len(batch.hit) for batch in batches)),
         "warnings": messages.warnings,
         "notes": messages.notes,
         "provenance": {
@@ -200,7 +201,7 @@ def _warn_of_overshoot(results: list[Result], cause: str, messages: Messages) ->
         )
 
 
-def _advice(results: list[Result], is_shifted: bool) -> str:
+def _advice(results: list[Result], is_shifted: bool, smallest_batch: int) -> str:
     """The lowest q that dependably finds something, with the best rule that assumes little.
 
     Under a shift, a rule that overshot at one level held at the others only by luck.
@@ -227,7 +228,8 @@ def _advice(results: list[Result], is_shifted: bool) -> str:
     elif failed & {"bh", "storey"}:
         advice = "None held: no method both selected dependably and kept its mean FDP to q."
         if not any(r["method"] == "pilot" for r in results):
-            advice += " A library like these batches needs nccs pilot. Try it with --pilot 96."
+            size = min(PILOT_SIZE, max(smallest_batch // 2, 1))
+            advice += f" A library like these batches needs nccs pilot. Try it with --pilot {size}."
     else:
         advice = (
             "No q that was tried both selects dependably and keeps to its level. "

@@ -79,7 +79,7 @@ def fit_dataset(
     read_with: Sequence[str] = (),
 ) -> Bundle:
     """The model is shown the training rows alone, from the choice of features on."""
-    labeled, split = split_dataset(dataset, training)
+    labeled, split = split_dataset(dataset, training, messages)
     checks.require_enough(labeled, split.training, split.calibrating, training, messages)
     training_rows = replace(labeled, molecules=None).take(np.flatnonzero(split.training))
     schema, left_out = choose_features(dataset, training_rows, messages)

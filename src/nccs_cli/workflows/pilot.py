@@ -17,7 +17,7 @@ from nccs_cli.features.schema import Schema
 from nccs_cli.labeled.dataset import target_of
 from nccs_cli.options import PILOT_SIZE, Carrying, Reading, Scanning, Training, require_count, takes
 from nccs_cli.runtime.files import PathLike, Scratch, check_destinations
-from nccs_cli.runtime.messages import Messages, counted
+from nccs_cli.runtime.messages import Messages, counted, listed
 from nccs_cli.runtime.paths import local_path
 from nccs_cli.screening.delivery import warn_of_formulas
 from nccs_cli.screening.explain import Explainer
@@ -89,6 +89,11 @@ def pilot(
             model = for_installed_rdkit(model, request.threads, messages)
             target, scorer = model.target, Scorer.of(model, request.processes)
         screen = Screen.open(request, scorer, sources, scratch, messages, ADDED, RESERVED)
+        if lost := [name for name in scorer.schema.inputs if not screen.output_name(name)]:
+            messages.note(
+                f"--keep leaves out {listed(lost)}, which fit --train-only would need "
+                "to learn from this plate."
+            )
 
         scan = screen.run(
             screen.scanner(NO_CALIBRATION, model.measured if model else None), messages

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from nccs_cli.bundle.model import Bundle
-from nccs_cli.bundle.pilot_folder import MEASURE, PilotFolder, files_of, is_pilot
+from nccs_cli.bundle.pilot_folder import MEASURE, PilotFolder, files_of, is_pilot, is_plate
 from nccs_cli.bundle.rescoring import for_installed_rdkit, require_current
 from nccs_cli.bundle.store import find_bundle
 from nccs_cli.errors import NccsError, UsageError
@@ -182,6 +182,10 @@ def _pilot_among(
     candidates: Inputs, results: object, bundle: object, labeled: object
 ) -> Path | None:
     items: list[Any] = list(candidates) if isinstance(candidates, list | tuple) else [candidates]
+    for plate in filter(is_plate, items):
+        raise UsageError(
+            f"{plate} is a pilot's plate.\nName its folder: nccs select {Path(plate).parent}"
+        )
     if not any(map(is_pilot, items)):
         if results is not None:
             raise UsageError("--results is for a pilot's folder, and the candidates are not one.")

@@ -203,3 +203,64 @@ def test_a_selection_that_hangs_on_a_few_nulls_is_called_fragile(on_top, is_frag
     ).summary
     assert summary["selected"] >= on_top
     assert any("fragile" in note for note in summary["notes"]) == is_fragile
+
+
+@pytest.mark.parametrize(
+    "score",
+    [pl.col("a"), 1 / (1 + (5 - 3 * pl.col("a")).exp()), 10 ** pl.col("a")],
+    ids=["normal", "probability", "skewed"],
+)
+def test_crowded_scores_are_neither_twins_nor_already_measured(score):
+    def rows(count, seed):
+        exact = np.random.default_rng([seed, 0]).normal(0, 1e-4, count)
+        frame = measured(count, seed).with_columns(pl.col("a") + exact, id=pl.int_range(count))
+        return frame.with_columns(s=score)
+
+    bundle = nccs_cli.fit(rows(8000, 0), score_column="s", id="id", **TARGET)
+    summary = nccs_cli.select(rows(2000, 1), bundle=bundle).summary
+    assert (summary["doubts"], summary["already_measured"] < 10) == ([], True)
+
+
+def test_large_groups_show_without_their_column_even_if_their_rows_differ_a_little(model):
+    copies = [
+        LIBRARY.filter(pl.col("y") > 1.5).head(8).with_columns(pl.col("c") + n / 2000)
+        for n in range(1, 9)
+    ]
+    assert codes(pl.concat([LIBRARY, *copies]), model) == ["repeated_groups"]
+
+
+def test_a_grown_file_is_doubted_with_or_without_append_and_may_only_train(model):
+    batch = measured(1000, seed=11)
+    selected = nccs_cli.select(batch, bundle=model, all_rows=True).rows["selected"]
+    grown = pl.concat([measured(1500), batch.filter(~selected)])
+    for before in model, nccs_cli.calibrate(grown, bundle=model, append=True):
+        assert {d["code"] for d in nccs_cli.calibrate(grown, bundle=before).doubts()} == {
+            "biased_calibration"
+        }
+    assert nccs_cli.calibrate(pl.concat([measured(1500), batch]), bundle=model).doubts() == []
+    mended = nccs_cli.fit(measured(1500), train_only=grown, id="id", **TARGET)
+    assert mended.calibration.hashes.equals(model.calibration.hashes)
+    assert codes(LIBRARY, mended) == []
+
+
+def test_retested_rows_do_not_thin_the_calibration(model):
+    retests = measured(1500).filter(pl.col("a") + pl.col("b") > 1).with_columns(pl.col("y") + 0.01)
+    bundle = nccs_cli.fit(measured(1500), train_only=retests, id="id", **TARGET)
+    assert bundle.calibration.hashes.equals(model.calibration.hashes)
+    assert not set(bundle.calibration.hashes["id"]) & set(bundle.trained["id"])
+    assert codes(LIBRARY, bundle) == []
+
+
+def test_a_random_sample_of_an_easier_library_may_replace_the_calibration():
+    bundle = nccs_cli.fit(measured(1500).drop("id"), **TARGET)
+    poorer = LIBRARY.drop("id").with_columns(pl.col("a", "y") - 0.8)
+    assert codes(poorer[1500:], nccs_cli.calibrate(poorer[:1500], bundle=bundle)) == []
+
+
+def test_the_remedy_fits_a_small_weighted_batch(nccs):
+    measured(400).with_columns(w=1).write_csv("l.csv")
+    measured(60, seed=1).with_columns(pl.col("a") + 3, w=1).write_csv("c.csv")
+    done = nccs(
+        "select", "c.csv", "--labeled", "l.csv", "--target", "y >= 1", "--weight-column", "w"
+    )
+    assert nccs(*shlex.split(done.err.partition("Remedy: ")[2].splitlines()[0])[1:]).code == 0

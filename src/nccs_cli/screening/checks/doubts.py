@@ -9,12 +9,11 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from nccs_cli.bundle.calibration import Calibration
 from nccs_cli.bundle.doubts import Doubt
 from nccs_cli.bundle.model import Bundle
-from nccs_cli.options import as_arguments
+from nccs_cli.options import PILOT_SIZE, as_arguments
 from nccs_cli.runtime.messages import listed, quoted
 from nccs_cli.screening.checks.drift import Drift, check_drift, unchecked
 from nccs_cli.screening.checks.likeness import MOST_ROWS, Likeness, Unlikeness
@@ -198,8 +197,8 @@ class _Checker:
             found["parent structure"] = repeats_among_picks("structure", *counted)
         # Discrete features repeat by chance, but then some picks also equal labeled rows.
         elif scorer.model and len(picks) and self.likeness.distances(picks).min() > 0:
-            rows = pl.Series([row.tobytes() for row in picks.features])
-            found["features"] = Repeats(len(picks)).plus(rows)
+            twins = self.likeness.twins_among(picks)
+            found["features"] = Repeats(len(picks), int(np.count_nonzero(twins)), int(twins.sum()))
         for what, repeats in [pair for pair in found.items() if pair[1].are_material][:1]:
             yield self._shift(
                 "repeated_groups",
@@ -213,8 +212,14 @@ class _Checker:
         model = ["--bundle", str(bundle.path or "BUNDLE"), *as_arguments(request.reading)]
         model += ["--smiles", request.scanning.smiles] if request.scanning.smiles else []
         if request.training:
-            files = (("--labeled", file.name) for file in bundle.manifest.fitting.inputs)
-            model = [*(word for pair in files for word in pair), *bundle.manifest.fitting.arguments]
+            model = [word for name in bundle.labeled_names for word in ("--labeled", name)]
+            # A pilot takes no weights, but they must still be kept out of the features.
+            model += [
+                "--drop" if word == "--weight-column" else word
+                for word in bundle.manifest.fitting.arguments
+            ]
+        if self.scan.candidates < 2 * PILOT_SIZE:
+            model += ["--size", str(max(self.scan.candidates // 2, 1))]
         folder = next(name for number in count(1) if not Path(name := f"round{number}").exists())
         words = ["nccs", "pilot", *request.inputs, *model, "-o", folder]
         return Doubt(code=code, message=message, remedy=shlex.join(words))

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from nccs_cli.bundle.calibration import Calibration
 from nccs_cli.bundle.model import Bundle
-from nccs_cli.labeled.neighbours import Points, Scale, nearest
+from nccs_cli.bundle.row_hashes import places_in
+from nccs_cli.labeled.neighbours import Points, Scale, close_twins, nearest, nearest_other
 from nccs_cli.screening.sample import Sample
 from nccs_cli.screening.scorer import Scorer
 from nccs_cli.stats.arrays import Counts, Floats, Hashes
@@ -114,9 +116,8 @@ class Likeness:
         if not self.scorer.model:
             return
         if as_fitted and self._has_labeled_rows:
-            rows = self._some(len(self._labeled[0]), 3 * MOST_ROWS)
-            points, groups = (values[rows] for values in self._labeled)
-            theirs = nearest(points, self._labeled[0], (groups, self._labeled[1]))[1]
+            points, groups = self._labeled
+            theirs = nearest_other(points, self._some(len(points), 3 * MOST_ROWS), groups)
         else:
             theirs = self._own_distances(
                 self.calibration[self._some(len(self.calibration), 3 * MOST_ROWS)]
@@ -134,6 +135,10 @@ class Likeness:
         """From each candidate to the closest labeled row."""
         traits = self.scorer.table_traits(sample.scores, sample.features)
         return nearest(sample.bits if self._by_bits else self._scale(traits), self._labeled[0])[1]
+
+    def twins_among(self, picks: Sample) -> Counts:
+        """For each pick of a table, the earlier ones that have all but the same features."""
+        return close_twins(self._scale(picks.features))
 
     def _further(self, ours: Floats, theirs: Floats, material: float) -> Unlikeness | None:
         """Whether calibration rows are closer to other labeled rows than these candidates are."""
@@ -160,6 +165,10 @@ class Likeness:
     def _by_bits(self) -> bool:
         return self._has_labeled_rows and self.scorer.schema.molecules is not None
 
+    @property
+    def _known(self) -> pl.DataFrame:
+        return (self.bundle.measured if self._has_labeled_rows else self.bundle.calibration).frame
+
     @cached_property
     def _traits(self) -> Points:
         measured, rows = self.bundle.measured, self.bundle.calibration
@@ -173,20 +182,13 @@ class Likeness:
 
     @cached_property
     def _labeled(self) -> tuple[Points, Hashes]:
-        rows = self.bundle.measured if self._has_labeled_rows else self.bundle.calibration
         points = self._traits if self._by_bits else self._scale(self._traits)
-        return points, rows.frame["group"].to_numpy()
+        return points, self._known["group"].to_numpy()
 
     def _own_distances(self, rows: Calibration) -> Floats:
         """From each calibration row to the closest labeled row that is not of its own group."""
-        if self._by_bits:
-            points = self._traits[self.bundle.measured.places_of(rows.hashes)]
-        else:
-            points = self._scale(
-                self.scorer.table_traits(rows.reference.scores, rows.drift_features)
-            )
-        among, groups = self._labeled
-        return nearest(points, among, (rows.frame["group"].to_numpy(), groups))[1]
+        points, groups = self._labeled
+        return nearest_other(points, places_in(self._known, rows.frame), groups)
 
     def _some(self, rows: int, most: int) -> Counts:
         return np.sort(self.rng.permutation(rows)[:most])
