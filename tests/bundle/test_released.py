@@ -1,14 +1,16 @@
-"""Bundles and outputs that released versions wrote. These files are never made again."""
+"""Bundles, pilots and outputs that released versions wrote. These files are never made again."""
 
 from pathlib import Path
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import nccs_cli
 from nccs_cli import Bundle
 
-FORMAT_1 = Path(__file__).parent / "released" / "format-1"
+RELEASED = Path(__file__).parent / "released"
+FORMAT_1 = RELEASED / "format-1"
 TABLE_OPTIONS = {
     "table": {},
     "stacked": {"score": "stacked"},
@@ -50,3 +52,20 @@ def test_a_bundle_of_format_1_gives_the_results_that_it_gave_when_stored():
         again.calibration.reference.null_scores.tolist()
         == bundle.calibration.reference.null_scores.tolist()
     )
+
+
+@pytest.mark.parametrize("kind", ["table", "molecules"])
+def test_a_bundle_of_format_2_gives_the_results_that_it_gave_when_stored(kind):
+    candidates, bundle = FORMAT_1 / f"{kind}-candidates.csv", RELEASED / "format-2" / f"{kind}.nccs"
+    nccs_cli.select(candidates, bundle=bundle, q=0.2, all_rows=True, explain=True, output="o.csv")
+    expected = pl.read_csv(RELEASED / "format-2" / f"{kind}-selected.csv")
+    assert_frame_equal(pl.read_csv("o.csv"), expected)
+    known = nccs_cli.select(FORMAT_1 / f"{kind}-labeled.csv", bundle=bundle).summary
+    assert known["already_measured"] == known["rows"]
+
+
+def test_a_pilot_of_format_1_gives_the_results_that_it_gave_when_stored(nccs):
+    options = ["--q", "0.5", "--all", "--explain", "--diverse", "5", "--report", "r.html"]
+    done = nccs("select", RELEASED / "pilot-1", *options)
+    assert done.out == (RELEASED / "pilot-1-selected.csv").read_text()
+    assert "nearest measured hit" in Path("r.html").read_text()
