@@ -102,8 +102,17 @@ def test_only_rows_that_pass_are_described_in_full(bundle, library, monkeypatch)
     monkeypatch.setattr(scoring, "featurise_all", recorded)
     scores_of(rows, bundle, threads=1)
     passed = (stage.quick.score(matrix) >= stage.cut).sum()
-    assert calls[:2] == [(len(rows), {True}), (passed, {True, False})]
+    assert [call for call in calls if call[1]] == [(len(rows), {True}), (passed, {True, False})]
     assert all(name.startswith("morgan") for name in bundle.drift_feature_names)
+
+
+def test_rows_that_are_ruled_out_are_still_known_as_measured_or_repeated(labeled, bundle):
+    new = ["OC(N)C(N)CCCCCCCCCCCS", "SCCCCCCCCCCCC(N)C(N)O.Cl", "OC(N)C(N)CCCCCCCCCCCCS", "C("]
+    rows = pl.DataFrame({"smiles": [*(labeled["smiles"][:100] + ".O"), *new]})
+    found = nccs_cli.select(rows, bundle=bundle, top=3)
+    assert found.rows["membership_score"].max() < bundle.model.first_stage.floor
+    counts = [found.summary[key] for key in ("already_measured", "selected", "repeated_picks")]
+    assert counts == [100, 3, 1]
 
 
 def test_there_is_no_first_stage_where_hits_are_common(labeled):

@@ -55,6 +55,7 @@ def featurise_all(
     processes: int,
     wanted: Sequence[int] | None = None,
     *,
+    identities: bool = True,
     out_of: int = 0,
 ) -> MoleculeRows:
     """Only the `wanted` columns of the matrix need be filled in. The Morgan counts always are.
@@ -63,7 +64,7 @@ def featurise_all(
     """
     processes = processes if max(len(smiles), out_of) >= _FEWEST_FOR_PROCESSES else 1
     with progress("Describing molecules", "molecules") as advance:
-        return _featurise(smiles, molecules, wanted, processes, advance)
+        return _featurise(smiles, molecules, wanted, processes, advance, identities=identities)
 
 
 def with_probes(molecules: Molecules, smiles: Sequence[str], used: Sequence[int]) -> Molecules:
@@ -132,6 +133,8 @@ def _featurise(
     wanted: Sequence[int] | None = None,
     processes: int = 1,
     advance: Callable[[int, float], None] = lambda count, share: None,
+    *,
+    identities: bool = True,
 ) -> MoleculeRows:
     require_extra("chem")
     from nccs_cli.features.molecules.pieces import FINGERPRINT_NAMES, MORGAN_COUNTS, Order
@@ -146,6 +149,7 @@ def _featurise(
         molecules.keep_salts,
         tuple(names[place] for place in descriptors),
         pharmacophores=not asked.isdisjoint(fingerprints[:-MORGAN_COUNTS]),
+        identities=identities,
     )
     places = np.array([*descriptors, *fingerprints])
 

@@ -91,7 +91,7 @@ def _parse(older_rings: bool, smiles: str) -> Parsed:
     identity = Chem.MolToSmiles(molecule)
     if older_rings:
         Chem.GetSymmSSSR(molecule, algorithm=Chem.SymmetrizeSSSRAlgorithm.LEGACY)
-    return Parsed(molecule, identity)
+    return Parsed(molecule, lambda: identity)
 
 
 def _surface_areas(prefix: str, length: int) -> Descriptors:

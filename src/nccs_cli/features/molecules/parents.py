@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from enum import IntEnum, auto
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from rdkit import Chem
@@ -81,7 +81,7 @@ def _read(smiles: str) -> Mol:
 
 
 def _named(molecule: Mol) -> Parsed:
-    return Parsed(molecule, Chem.MolToSmiles(molecule, isomericSmiles=False))
+    return Parsed(molecule, partial(Chem.MolToSmiles, molecule, isomericSmiles=False))
 
 
 def _neutral(molecule: Mol) -> Mol:

@@ -25,7 +25,12 @@ class Parsed:
     """A molecule and its identity. It can be described in part now, and further later."""
 
     molecule: Mol
-    identity: str
+    spell: Callable[[], str]
+
+    @cached_property
+    def identity(self) -> str:
+        """A canonical SMILES, which takes about as long to write as the molecule did to read."""
+        return self.spell()
 
     @cached_property
     def ordered(self) -> Mol:

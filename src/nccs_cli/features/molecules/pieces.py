@@ -36,6 +36,7 @@ class Order(NamedTuple):
     keep_salts: bool
     descriptors: tuple[str, ...]
     pharmacophores: bool
+    identities: bool
 
 
 class Piece(NamedTuple):
@@ -60,6 +61,7 @@ def featurise(order: Order, smiles: Sequence[str | None]) -> Piece:
         for number, (row, text) in enumerate(zip(matrix, smiles, strict=True)):
             try:
                 parsed = parse(plain_smiles(text))
+                identity = parsed.identity if order.identities else None
                 if width:
                     values = [value for group in groups for value in group.compute(parsed)]
                     row[:width] = np.array([*values, np.nan])[places]
@@ -68,7 +70,7 @@ def featurise(order: Order, smiles: Sequence[str | None]) -> Piece:
                         parsed.molecule, customAtomInvariants=roles(parsed.molecule)
                     )
                 row[-MORGAN_COUNTS:] = _morgan(parsed.molecule)
-                structures[number] = parsed.identity
+                structures[number] = identity
             except UnusableError as reason:
                 problems[number] = str(reason)
             except (RuntimeError, ValueError):
