@@ -27,16 +27,21 @@ class Scorer:
     model: Model | None
     drift_features: list[int]
     processes: int
+    labeled_bits: frozenset[bytes] | None = None
 
     @classmethod
     def of(cls, bundle: Bundle, processes: int) -> Scorer:
         manifest = bundle.manifest
         leading = list(manifest.drift_features)
-        return cls(manifest.features, manifest.roles, bundle.model, leading, processes)
+        is_staged = bundle.model and bundle.model.first_stage
+        known = frozenset(map(bytes, bundle.measured.bits)) if is_staged else None
+        return cls(manifest.features, manifest.roles, bundle.model, leading, processes, known)
 
     def score(self, cells: Cells, expected_rows: float) -> Scored:
         if self.model:
-            return score_rows(self.schema, self.model, cells, self.processes, expected_rows)
+            return score_rows(
+                self.schema, self.model, cells, self.processes, expected_rows, self.labeled_bits
+            )
         column, encoded = str(self.roles.score_column), encode(self.schema, cells)
         scores = cells.numbers(column).values
         if np.isnan(scores).any():
