@@ -139,7 +139,7 @@ def draw(splits, path):
             axes.plot(levels, power, style, color=colour, label=column.replace("`", ""))
         axes.set(title=task, ylim=(0, 1))
         axes.spines[["top", "right"]].set_visible(False)
-    grid[0, 0].legend(frameon=False, loc="upper left")
+    grid.flat[len(splits) - 1].legend(frameon=False, loc="upper left")
     figure.supxlabel("q")
     figure.supylabel("power")
     figure.savefig(path, dpi=100)
