@@ -230,3 +230,12 @@ def test_a_level_that_is_typed_in_two_ways_is_pointed_out(odd):
     bundle = fit(ROWS.with_columns(kind=kind), holdout=0.9)
     said = " ".join(bundle.describe()["fitting"]["warnings"])
     assert ("two levels" in said) == (not odd.isascii())
+
+
+@pytest.mark.parametrize(
+    "levels", [["2H", "4H", "3C"], ["2s", "2p", "3s"], ["316L", "304L", "316"]]
+)
+def test_names_that_end_in_a_units_letter_stay_categories(levels):
+    rows = measured(60).with_columns(kind=pl.Series(levels * 20))
+    bundle = nccs_cli.fit(rows, target="y >= 0", feature="kind", score="regression", save=False)
+    assert bundle.describe()["features"][0]["kind"] == "category"

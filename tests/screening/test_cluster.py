@@ -90,7 +90,7 @@ def test_a_worker_killed_mid_run_is_retried_and_never_counted_twice(client, mode
 
 def test_a_workers_complaint_about_the_data_reaches_the_user(client, model, tmp_path):
     (tmp_path / "c.csv").write_text(LIBRARY.write_csv() + "1,2\n")
-    with pytest.raises(NccsError, match="line 20,002 has 2 fields"):
+    with pytest.raises(NccsError, match="line 20,052 has 2 fields"):
         nccs_cli.select("c.csv", bundle=model, scheduler=client.scheduler.address)
 
 

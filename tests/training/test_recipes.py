@@ -21,7 +21,7 @@ def test_null_calibration_rows_have_no_influence_on_the_model(recipe, reuse_hits
     rows = (
         measured(300)
         .with_row_index("w")
-        .with_columns(kind=pl.col("c").sign().cast(pl.String) + "x")
+        .with_columns(kind="sign " + pl.col("c").sign().cast(pl.String))
     )
     options = {"score": recipe, "reuse_hits": reuse_hits, "weight_column": "w"}
     first = fit(rows, **options)
@@ -51,7 +51,8 @@ def test_null_calibration_rows_have_no_influence_on_the_model(recipe, reuse_hits
 @pytest.mark.parametrize("recipe", get_args(Recipe))
 def test_features_with_nothing_in_them_select_nothing(recipe):
     rows = measured(60).with_columns(a=1.0, b=1.0, c=1.0)
-    assert nccs_cli.select(rows, bundle=fit(rows, score=recipe)).summary["selected"] == 0
+    bundle = fit(rows, score=recipe, feature=["a", "b", "c"])
+    assert nccs_cli.select(rows, bundle=bundle).summary["selected"] == 0
 
 
 def examples(distances):

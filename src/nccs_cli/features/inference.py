@@ -88,6 +88,10 @@ def _unit_in_cells(cells: Cells, name: str) -> str | None:
     # One value among words is a name, such as 3M.
     if stray.any() and len(np.unique(values[~np.isnan(values)])) == 1:
         return None
+    # Polytypes, orbitals and steels, such as 2H, 3s and 316L, are names unless all are alike.
+    is_code = cells.text(name).filter(units.is_not_null()).str.contains(r"^\d+[A-Za-z]$").all()
+    if is_code and (stray.any() or is_bare.any() or len(found) > 1):
+        return None
     if len(found) > 1 and (stray.any() or not all(are_known(found))):
         return None
     if len(found) > 1 or is_bare.any():

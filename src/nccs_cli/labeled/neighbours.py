@@ -86,15 +86,13 @@ def nearest_other(among: Points, places: Counts, groups: Hashes) -> Floats:
 
 def close_twins(points: Points) -> Counts:
     """For each point of a table, the earlier ones that are far closer than is usual."""
-    if len(points) < 2:
-        return np.zeros(len(points), dtype=np.int64)
-    usual = np.median(
-        nearest_other(points, np.arange(len(points)), np.zeros(len(points), np.uint64))
-    )
-    limit = _CLOSE_TWIN * usual
-    return np.array(
-        [(_distances(points[[n]], points[:n]) <= limit).sum() for n in range(len(points))]
-    )
+    twins, places = np.zeros(len(points), dtype=np.int64), np.arange(len(points))
+    if len(points) > 1:
+        closest = nearest_other(points, places, np.zeros(len(points), np.uint64))
+        limit = _CLOSE_TWIN * np.median(closest)
+        for place in places[closest <= limit]:
+            twins[place] = (_distances(points[[place]], points[:place]) <= limit).sum()
+    return twins
 
 
 def cluster(bits: Bits, rng: np.random.Generator) -> Counts:

@@ -43,6 +43,10 @@ class MeasuredIndex:
         columns = (column[np.isfinite(column)] for column in self.features.T)
         return np.array([np.ptp(np.quantile(c, [0.25, 0.75])) if len(c) else 0 for c in columns])
 
+    @cached_property
+    def _has_numbers(self) -> bool:
+        return self.names is not None and self.names.cast(pl.Float64, strict=False).count() > 0
+
     def find(self, scorer: Scorer, cells: Cells, scored: Scored, structures: Hashes | None) -> Mask:
         if structures is not None:
             return np.isin(structures, self.keys["structure"].to_numpy())
@@ -53,11 +57,10 @@ class MeasuredIndex:
         if self.names is not None:
             # Hashing is slow, and only an id such as "7.0" can match under another spelling.
             text = cells.text(column)
-            rows = (
-                (text.is_in(self.names.implode()) | text.str.contains(r"^[+-]?\d*[.,]\d+$"))
-                .arg_true()
-                .to_numpy()
-            )
+            suspects = text.is_in(self.names.implode())
+            if self._has_numbers:
+                suspects |= text.str.contains(r"^[+-]?\d*[.,]\d+$")
+            rows = suspects.arg_true().to_numpy()
         if not len(rows):
             return found
         ids = pl.DataFrame({"row": rows, "id": digests(cells.take(rows).labels(column))})

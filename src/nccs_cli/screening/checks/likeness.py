@@ -7,7 +7,7 @@ of the picks. And replicates leave each calibration row with a twin that no new 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,7 @@ class Likeness:
     includes_measured: bool
     has_moved: bool
     rng: np.random.Generator
+    _distances: dict[bytes, Floats] = field(default_factory=dict)
 
     def of_all(self, sample: Sample) -> Iterator[Unlikeness]:
         """It takes both the nulls and all rows, so that a change of hit rate is no sign."""
@@ -133,8 +134,11 @@ class Likeness:
 
     def distances(self, sample: Sample) -> Floats:
         """From each candidate to the closest labeled row."""
-        traits = self.scorer.table_traits(sample.scores, sample.features)
-        return nearest(sample.bits if self._by_bits else self._scale(traits), self._labeled[0])[1]
+        if (key := sample.positions.tobytes()) not in self._distances:
+            traits = self.scorer.table_traits(sample.scores, sample.features)
+            points = sample.bits if self._by_bits else self._scale(traits)
+            self._distances[key] = nearest(points, self._labeled[0])[1]
+        return self._distances[key]
 
     def twins_among(self, picks: Sample) -> Counts:
         """For each pick of a table, the earlier ones that have all but the same features."""
