@@ -226,7 +226,7 @@ def _advice(results: list[Result], is_shifted: bool, smallest_batch: int) -> str
                     "common among your candidates as in these rows."
                 )
     elif failed & {"bh", "storey"}:
-        advice = "None held: no method both selected dependably and kept its mean FDP to q."
+        advice = "None held: the methods that select had a mean FDP above q at one level or more."
         if not any(r["method"] == "pilot" for r in results):
             size = min(PILOT_SIZE, max(smallest_batch // 2, 1))
             advice += f" A library like these batches needs nccs pilot. Try it with --pilot {size}."
