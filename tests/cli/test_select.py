@@ -171,7 +171,7 @@ def test_a_bad_destination_is_refused_before_any_work(select, options, message):
         (["--method", "storey", "--randomize"], "no guarantee"),
         (["--method", "pooled", "--shift", "estimate"], "no guarantee"),
         (["--drop", "a"], "training option"),
-        (["-o", "o.xlsx"], ".parquet"),
+        (["-o", "o.docx"], ".parquet"),
         (["--separator", "ab"], "one character"),
         (["--threads", "0"], "1 or more"),
     ],
