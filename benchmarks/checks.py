@@ -25,6 +25,11 @@ from nccs_cli.stats.metrics import mean_and_error
 from nccs_cli.stats.pvalues import Reference
 
 EDGE, NAMES = 1.5, [f"x{n}" for n in range(1, 9)]
+RARE = 2.0
+ODDITIES = {
+    "5% hits, a family with a blank column": pl.lit(None, pl.Float64).alias("x7"),
+    "5% hits, a family a little off in four columns": 1.7 + pl.col("x5", "x6", "x7", "x8") / 2,
+}
 SIGNAL = pl.col("x1") + 0.6 * pl.col("x2")
 
 
@@ -52,6 +57,9 @@ def make_case(name, rng):
     labeled, library = pool(rng, 3000), pool(rng, 4000)
     if name == "filtered by another model":
         return labeled[:1500], pool(rng, 20_000).filter(SIGNAL > EDGE), {}
+    if "5% hits" in name:
+        family = decoys(rng, 60).with_columns(ODDITIES[name]) if name in ODDITIES else library[:0]
+        return labeled, pl.concat([library, family]), {"edge": RARE}
     if name.startswith("a new family"):
         family = decoys(rng, 40 * int(name.split()[-1][:-1])).with_columns(x7=5 + pl.col("x7") / 4)
         return labeled, pl.concat([library, family]), {}
@@ -69,13 +77,14 @@ def make_case(name, rng):
 
 CASES = [
     *("filtered by another model", "a new family of 3%", "a new family of 1%"),
+    *ODDITIES,
     *("replicates with no `--group`", "a few large groups"),
-    *("control: the same pool", "control: half the hits"),
+    *("control: the same pool", "control: half the hits", "control: 5% hits"),
     "control: a probability as `--score-column`",
 ]
 
 
-def fit(rows, target=f">={EDGE}", **options):
+def fit(rows, target, **options):
     logging.disable(logging.WARNING)
     return nccs_cli.fit(rows, response="y", target=target, save=False, threads=1, **options)
 
@@ -85,10 +94,11 @@ def every_case(seed):
     bundles, results = {}, []
     for name in CASES:
         labeled, library, options = make_case(name, np.random.default_rng(seed))
-        if (key := labeled.hash_rows().sum()) not in bundles:
-            bundles[key] = fit(labeled, **options)
+        edge = options.pop("edge", EDGE)
+        if (key := (labeled.hash_rows().sum(), edge)) not in bundles:
+            bundles[key] = fit(labeled, f">={edge}", **options)
         found = nccs_cli.select(library, bundle=bundles[key], threads=1)
-        results.append((bool(found.summary["doubts"]), (found.rows["y"] < EDGE).mean() or 0))
+        results.append((bool(found.summary["doubts"]), (found.rows["y"] < edge).mean() or 0))
     return results
 
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from common import print_table, replicate
 
+from nccs_cli.labeled.clusters import cluster, similar_together
 from nccs_cli.labeled.dataset import read_dataset
-from nccs_cli.labeled.neighbours import cluster, similar_together
 from nccs_cli.labeled.splits import series_splits
 from nccs_cli.options import Reading, Training
 from nccs_cli.runtime.files import Scratch

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from nccs_cli.labeled.neighbours import Scale, cluster, nearest, nearest_other, similar_together
+from nccs_cli.labeled.neighbours import Scale, nearest, nearest_other
 
 
 def families(rng, count, size):
@@ -36,12 +36,3 @@ def test_units_gaps_and_level_codes_do_not_distort_distances():
     np.testing.assert_allclose(points, wider)
     assert np.isfinite(points).all()
     assert (points[0] == points[3]).all()
-
-
-def test_series_are_found_and_kept_together():
-    rng = np.random.default_rng(1)
-    bits, family = families(rng, 12, 10)
-    assert len(set(zip(cluster(bits, rng), family, strict=True))) == 12
-    shuffled = rng.permutation(120)
-    order = family[shuffled][similar_together(bits[shuffled])]
-    assert np.count_nonzero(np.diff(order)) < 15

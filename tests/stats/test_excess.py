@@ -20,6 +20,15 @@ def test_billions_of_candidates_act_as_a_known_rate():
     assert chance_of_excess(Share(10**9, 10**10), Share(0, 20)) == pytest.approx(0.9**20)
 
 
+def test_rows_that_were_chosen_from_many_keep_to_the_level_too():
+    rng, alarms = np.random.default_rng(0), []
+    for _ in range(400):
+        ours, theirs = np.split(rng.standard_normal((900, 6)), [500])
+        chosen = ours[ours[:, 0] > 1]
+        alarms.append(bool(crowded_tails(chosen, theirs, level=0.05, material=0, among=500)))
+    assert at_most(alarms, 0.05)
+
+
 @pytest.mark.parametrize("decimals", [0, 6])
 def test_false_alarms_keep_to_the_level_and_a_strange_fifth_is_found(decimals):
     rng, alarms = np.random.default_rng(0), []

@@ -10,7 +10,7 @@ import polars as pl
 
 from nccs_cli.bundle import row_hashes
 from nccs_cli.bundle.calibration import feature_columns, feature_matrix
-from nccs_cli.stats.arrays import Bits, Hashes, Mask, Matrix
+from nccs_cli.stats.arrays import Bits, Counts, Hashes, Mask, Matrix
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Measured:
 
     A molecule has two hashes of its identity. `structure` is as the bundle's RDKit spells it, and
     `first_structure` as it was spelled in the row's other hashes. Rows that come from a bundle of
-    format 1 have nothing but hashes.
+    format 1 have nothing but hashes. `was_split` marks those from which `fit` drew its holdout.
     """
 
     frame: pl.DataFrame
@@ -37,6 +37,19 @@ class Measured:
                 smiles=smiles, structure=structures, first_structure=first, bits=packed
             )
         )
+
+    def with_split(self, rows: int) -> Measured:
+        """The first so many rows were split at random, and the rest only trained."""
+        return Measured(self.frame.with_columns(was_split=pl.int_range(pl.len()) < rows))
+
+    @property
+    def like_the_holdout(self) -> Counts:
+        """The places of rows that were as likely to be held out as those that were: one a group."""
+        if "was_split" not in self.frame:
+            return np.empty(0, np.int64)
+        group = pl.col("group")
+        is_one = (group == row_hashes.NONE) | group.is_first_distinct()
+        return np.flatnonzero(self.frame.select(pl.col("was_split").fill_null(False) & is_one))
 
     def __len__(self) -> int:
         return self.frame.height

@@ -1,4 +1,4 @@
-"""Distances between rows: for the checks, for `--explain`, and for telling series apart."""
+"""Distances between rows: for the checks, for `--explain`, and for clusters."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nccs_cli.scoring.kernel.similarity import Fingerprints
-from nccs_cli.stats.arrays import Bits, Counts, Floats, Hashes, Matrix
+from nccs_cli.stats.arrays import Counts, Floats, Hashes, Matrix
 
 # Packed bits of molecules, or the rows of a table as `Scale` gives them.
 Points = NDArray[Any]
@@ -18,8 +18,6 @@ Points = NDArray[Any]
 _PAIRS_AT_A_TIME = 2**20
 _MOST_LEVELS, _FARTHEST = 20, 30
 _FEW_DIMENSIONS, _CLOSE_TWIN = 4, 0.1
-_SAME_SERIES = 0.4
-_SPLITTING_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def nearest(
                 closeness[(ours == groups) & (ours != 0)] = -np.inf
         found[rows] = closeness.argmax(axis=1)
         is_alone[rows] = closeness[places, found[rows]] == -np.inf
-    return found, np.where(is_alone, np.nan, _distances(points, among[found]))
+    return found, np.where(is_alone, np.nan, distances(points, among[found]))
 
 
 def nearest_other(among: Points, places: Counts, groups: Hashes) -> Floats:
@@ -91,51 +89,8 @@ def close_twins(points: Points) -> Counts:
         closest = nearest_other(points, places, np.zeros(len(points), np.uint64))
         limit = _CLOSE_TWIN * np.median(closest)
         for place in places[closest <= limit]:
-            twins[place] = (_distances(points[[place]], points[:place]) <= limit).sum()
+            twins[place] = (distances(points[[place]], points[:place]) <= limit).sum()
     return twins
-
-
-def cluster(bits: Bits, rng: np.random.Generator) -> Counts:
-    """Series of molecules. Leaders are unlike each other, and each molecule joins the closest."""
-    free, leaders = rng.permutation(len(bits)), []
-    while len(free):
-        leaders.append(free[0])
-        free = free[1:][1 - _distances(bits[free[:1]], bits[free[1:]]) < _SAME_SERIES]
-    return nearest(bits, bits[leaders])[0]
-
-
-def similar_together(points: Points) -> Counts:
-    """An order in which similar points are neighbours, by splitting them in two again and again."""
-    order, waiting = [], [np.arange(len(points))]
-    while waiting:
-        rows = waiting.pop()
-        if len(rows) <= 2:
-            order.append(rows)
-            continue
-        vectors = np.unpackbits(points[rows], axis=1) if points.dtype == np.uint8 else points[rows]
-        is_first = _two_means(vectors[:, (vectors != vectors[0]).any(axis=0)].astype(np.float32))
-        waiting += [rows[~is_first], rows[is_first]]
-    return np.concatenate(order)
-
-
-def _two_means(vectors: Matrix) -> NDArray[np.bool_]:
-    """Starts along the direction in which the rows vary most. Equal rows are cut in half."""
-    centred = vectors - vectors.mean(axis=0)
-    along = centred @ centred[(centred**2).sum(axis=1).argmax()]
-    for _ in range(_SPLITTING_ROUNDS):
-        along = centred @ (centred.T @ along)
-        along /= np.abs(along).max() or 1
-    is_first = along > 0
-    for _ in range(_SPLITTING_ROUNDS):
-        if is_first.all() or not is_first.any():
-            break
-        one, other = centred[is_first].mean(axis=0), centred[~is_first].mean(axis=0)
-        is_first = centred @ (one - other) > (one @ one - other @ other) / 2
-    return (
-        is_first
-        if 0 < is_first.sum() < len(vectors)
-        else np.arange(len(vectors)) < len(vectors) // 2
-    )
 
 
 def _closeness_to(among: Points) -> Callable[[Points], Matrix]:
@@ -149,7 +104,7 @@ def _closeness_to(among: Points) -> Callable[[Points], Matrix]:
     return lambda points: np.c_[points, np.ones(len(points), np.float32)] @ theirs
 
 
-def _distances(ours: Points, theirs: Points) -> Floats:
+def distances(ours: Points, theirs: Points) -> Floats:
     """Row by row, and exactly 0 for equal rows."""
     if ours.dtype != np.uint8:
         return np.asarray(np.linalg.norm(ours.astype(np.float64) - theirs, axis=1))

@@ -11,8 +11,8 @@ import numpy as np
 
 from nccs_cli.bundle.row_hashes import match
 from nccs_cli.errors import NccsError, UsageError
+from nccs_cli.labeled.clusters import cluster
 from nccs_cli.labeled.dataset import Dataset
-from nccs_cli.labeled.neighbours import cluster
 from nccs_cli.labeled.rows import Labeled
 from nccs_cli.options import RARE_HITS, Training
 from nccs_cli.runtime.messages import Messages, counted

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from nccs_cli.labeled.neighbours import similar_together
+from nccs_cli.labeled.clusters import similar_together
 from nccs_cli.screening.decision import Decision, scored_rows
 from nccs_cli.screening.scan import Scan
 from nccs_cli.screening.screen import Screen

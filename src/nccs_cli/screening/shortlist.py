@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from nccs_cli.bundle.pilot_folder import DRAWN, PILOT_ID
-from nccs_cli.labeled.neighbours import similar_together
+from nccs_cli.labeled.clusters import similar_together
 from nccs_cli.runtime.messages import Messages
 from nccs_cli.screening.budget import best_rows
 from nccs_cli.screening.decision import decide

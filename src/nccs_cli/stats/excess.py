@@ -83,7 +83,10 @@ def crowded_tails(
         size = (own.rate - other.rate) * total / len(ours)
         if size >= material and own.rate >= ratio * other.rate:
             found.append(Excess(column, side, cut, size, chance_of_excess(own, other)))
-    return sorted((e for e in found if e.chance * len(tails) <= level), key=lambda e: e.chance)
+    # Tails that lean the other way need no part of the level, if the others pay double for that.
+    # When our rows are `among` many, nearly all do.
+    tests = min(len(tails), 2 * sum(own.rate > other.rate for *_, own, other in tails))
+    return sorted((e for e in found if e.chance * tests <= level), key=lambda e: e.chance)
 
 
 def _tails(ours: Floats, theirs: Floats, side: Side) -> Iterator[tuple[float, int, int]]:
@@ -94,7 +97,9 @@ def _tails(ours: Floats, theirs: Floats, side: Side) -> Iterator[tuple[float, in
         return
     sign = -1 if side == "high" else 1
     own, other = (np.sort(sign * values[~np.isnan(values)]) for values in (ours, theirs))
-    for cut in np.unique(own[(_TAIL_SHARES * len(own)).astype(int)]) if len(own) else ():
+    beyond_theirs = np.searchsorted(own, other[0]) if len(other) else 0
+    places = np.append(_TAIL_SHARES * len(own), max(beyond_theirs - 1, 0)).astype(int)
+    for cut in np.unique(own[places]) if len(own) else ():
         count, others = (int(np.searchsorted(v, cut, side="right")) for v in (own, other))
         if count < len(ours) or others < len(theirs):
             yield float(sign * cut), count, others

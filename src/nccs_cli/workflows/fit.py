@@ -123,7 +123,7 @@ def fit_dataset(
         manifest, model, matrix[rows], hashes[rows], split.training[rows]
     )
     only_trained = hashes.filter(split.training & ~split.calibrating)
-    measured = labeled.as_measured(manifest, matrix, hashes)
+    measured = labeled.as_measured(manifest, matrix, hashes).with_split(len(dataset.labeled))
     return Bundle(manifest, model, only_trained, holdout, holdout, measured)
 
 

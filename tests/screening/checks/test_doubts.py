@@ -78,6 +78,57 @@ def test_picks_with_an_unseen_level_are_doubted():
     assert codes(pl.concat([with_kind(LIBRARY), new]), bundle) == ["unfamiliar_picks"]
 
 
+def wide(rows, seed):
+    """With twelve more columns that say nothing, and a category."""
+    rng = np.random.default_rng([seed, 1])
+    noise = {f"n{place}": rng.standard_normal(rows) for place in range(12)}
+    return measured(rows, seed).with_columns(**noise, kind=rng.choice(list("pqr"), rows))
+
+
+@pytest.fixture(scope="module")
+def rare_hits():
+    """Its hits are reused, and very few calibration nulls score as high as the picks."""
+    options = {"response": "y", "target": ">=2.2", "score": "smoothed", "save": False}
+    return nccs_cli.fit(wide(3000, 0), **options)
+
+
+@pytest.mark.parametrize(
+    "oddity",
+    [
+        pl.lit("new").alias("kind"),
+        pl.lit(None, pl.Float64).alias("n0"),
+        pl.col("n0") / 4 + 4,
+        pl.col("n0", "n1") / 3 + 2.4,
+        pl.col("n0", "n1", "n2", "n3", "n4", "n5") / 2 - 1.5,
+    ],
+    ids=["an unseen level", "a gap", "one feature", "two features", "a little of six"],
+)
+def test_a_family_is_seen_among_the_picks_when_hits_are_rare(rare_hits, oddity):
+    family = wide(50, 2).with_columns(pl.col("a", "b") / 4 + 1.8).with_columns(oddity)
+    assert rare_hits.calibration.reused.any()
+    assert codes(pl.concat([wide(4000, 1), family]), rare_hits) == ["unfamiliar_picks"]
+
+
+def test_sound_libraries_with_rare_hits_have_no_such_family(rare_hits):
+    assert sum(bool(codes(wide(3000, seed), rare_hits)) for seed in range(10, 22)) <= 1
+
+
+def test_levels_that_are_often_new_are_no_family():
+    """Training rows never have an unseen level, but calibration rows have as many as candidates."""
+    rows = measured(4500)
+    rows = rows.with_columns(
+        kind=pl.when(pl.col("y") > 1.3).then("id").otherwise(pl.lit("common")), id=None
+    ).drop("id")
+    bundle = nccs_cli.fit(rows[:1500], feature=["a", "b", "kind"], **TARGET)
+    assert codes(rows[1500:], bundle) == []
+
+
+def test_rows_that_only_train_do_not_stand_for_the_pool():
+    elsewhere = measured(6000, seed=5).filter(pl.col("a") + pl.col("b") < 0).drop("id")
+    bundle = nccs_cli.fit(measured(800).drop("id"), train_only=elsewhere, **TARGET)
+    assert codes(LIBRARY, bundle) == []
+
+
 @pytest.mark.parametrize("options", [{}, {"reuse_hits": True}, {"score_column": "a"}])
 @pytest.mark.parametrize("cut", [-0.7, 1.5])
 def test_a_filtered_library_is_doubted(options, cut):

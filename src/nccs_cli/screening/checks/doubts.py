@@ -16,6 +16,7 @@ from nccs_cli.bundle.model import Bundle
 from nccs_cli.options import PILOT_SIZE, as_arguments
 from nccs_cli.runtime.messages import listed, quoted
 from nccs_cli.screening.checks.drift import Drift, check_drift, unchecked
+from nccs_cli.screening.checks.families import Families
 from nccs_cli.screening.checks.likeness import MOST_ROWS, Likeness, Unlikeness
 from nccs_cli.screening.checks.repeats import Repeats, repeats_among_picks
 from nccs_cli.screening.decision import Decision
@@ -39,6 +40,7 @@ _LEAST_MATERIAL, _MOST_MATERIAL = 0.05, 0.1
 _UNLIKE = {
     "further": "are further from every labeled row than calibration rows are",
     "closer": "are closer to the labeled rows than calibration rows are",
+    "family": "form a family that hardly any labeled row belongs to",
     "features": "are unlike the calibration rows in {}",
 }
 
@@ -119,7 +121,7 @@ class _Checker:
         as_good = self.scan.histogram[: self._worst_rank + 1].sum()
         among = round(len(picks) * self.scan.candidates / as_good)
         as_fitted = not self.bundle.manifest.calibrations and not self.screen.request.weighted
-        yield from self.likeness.beyond_all(picks, among, self._material, as_fitted=as_fitted)
+        yield from Families(self.likeness, picks, among, self._material, as_fitted).found()
 
     def _drift(self, drift: Drift) -> Iterator[Doubt]:
         request = self.screen.request

@@ -23,10 +23,9 @@ from nccs_cli.stats.arrays import Counts, Floats, Hashes
 from nccs_cli.stats.excess import Excess, Share, chance_of_excess, crowded_tails
 
 MOST_ROWS = 1_000
-_LEVEL = 0.005  # for each of the tests here
+LEVEL = 0.005  # for each of the tests here
 _LARGE_PART_OF_ALL = 0.1
 _TWIN = 0.25  # of the distance that is usual for the others
-_FAR_MORE = 2
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Likeness:
 
     def of_all(self, sample: Sample) -> Iterator[Unlikeness]:
         """It takes both the nulls and all rows, so that a change of hit rate is no sign."""
-        rows = self.calibration[self._some(len(self.calibration), MOST_ROWS)]
+        rows = self.calibration[self.some(len(self.calibration), MOST_ROWS)]
         ours, theirs = self.distances(sample.at_most(MOST_ROWS)), self._own_distances(rows)
         found = [
             self._further(ours, known, _LARGE_PART_OF_ALL)
@@ -67,7 +66,7 @@ class Likeness:
     def of_picks(self, picks: Sample, worst_rank: int, material: float) -> Iterator[Unlikeness]:
         reference = self.calibration.reference
         high = self.calibration[reference.ranks(reference.scores) <= worst_rank]
-        high = high[self._some(len(high), MOST_ROWS)]
+        high = high[self.some(len(high), MOST_ROWS)]
         ours, theirs = self.distances(picks), self._own_distances(high)
         if self.includes_measured:
             picks, ours, high, theirs = (
@@ -80,7 +79,7 @@ class Likeness:
             yield further
         twins = [Share(int((distances == 0).sum()), len(distances)) for distances in (ours, theirs)]
         size = twins[0].rate - twins[1].rate
-        if self._has_labeled_rows and size >= material and chance_of_excess(*twins) <= _LEVEL:
+        if self._has_labeled_rows and size >= material and chance_of_excess(*twins) <= LEVEL:
             yield Unlikeness("measured", size)
         # Reused hits score high wherever they lie, so they show only what is too far out.
         elif not high.reused.any():
@@ -92,53 +91,29 @@ class Likeness:
                 np.c_[picks.features, picks.scores],
                 np.c_[high.drift_features, high.reference.scores],
             )
-            yield from _named(crowded_tails(*columns, level=_LEVEL, material=material), names)
+            yield from named(crowded_tails(*columns, level=LEVEL, material=material), names)
             closer = crowded_tails(
-                ours[:, None], theirs[:, None], level=_LEVEL, material=material, sides=["low"]
+                ours[:, None], theirs[:, None], level=LEVEL, material=material, sides=["low"]
             )
             yield from (
                 Unlikeness("closer", excess.size) for excess in closer[:1] if self.scorer.model
             )
 
-    def beyond_all(
-        self, picks: Sample, among: int, material: float, *, as_fitted: bool
-    ) -> Iterator[Unlikeness]:
-        """Picks where hardly any labeled row lies, whatever its score. They stand for `among` rows.
-
-        Few calibration rows may score as high as the picks, and this test needs none. If the
-        calibration is `as_fitted`, the training rows are of the same pool and can be counted too.
-        """
-
-        def tails(ours: Floats, theirs: Floats) -> list[Excess]:
-            return crowded_tails(
-                ours, theirs, level=_LEVEL / 2, material=material, among=among, ratio=_FAR_MORE
-            )
-
-        if not self.scorer.model:
-            return
-        if as_fitted and self._has_labeled_rows:
-            points, groups = self._labeled
-            theirs = nearest_other(points, self._some(len(points), 3 * MOST_ROWS), groups)
-        else:
-            theirs = self._own_distances(
-                self.calibration[self._some(len(self.calibration), 3 * MOST_ROWS)]
-            )
-        far = [
-            e for e in tails(self.distances(picks)[:, None], theirs[:, None]) if e.side == "high"
-        ]
-        yield from (Unlikeness("further", excess.size) for excess in far[:1])
-        features = tails(
-            picks.features.astype(float), self.calibration.drift_features.astype(float)
-        )
-        yield from _named(features, self.bundle.drift_feature_names)
-
     def distances(self, sample: Sample) -> Floats:
         """From each candidate to the closest labeled row."""
         if (key := sample.positions.tobytes()) not in self._distances:
-            traits = self.scorer.table_traits(sample.scores, sample.features)
-            points = sample.bits if self._by_bits else self._scale(traits)
-            self._distances[key] = nearest(points, self._labeled[0])[1]
+            self._distances[key] = nearest(self.points(sample), self.labeled[0])[1]
         return self._distances[key]
+
+    def points(self, sample: Sample) -> Points:
+        """Candidates in the same form as the `labeled` rows."""
+        if self._by_bits:
+            return sample.bits
+        return self._scale(self.scorer.table_traits(sample.scores, sample.features))
+
+    def places(self, rows: Calibration) -> Counts:
+        """Where calibration rows are among the `labeled` ones."""
+        return places_in(self._known, rows.frame)
 
     def twins_among(self, picks: Sample) -> Counts:
         """For each pick of a table, the earlier ones that have all but the same features."""
@@ -147,15 +122,13 @@ class Likeness:
     def _further(self, ours: Floats, theirs: Floats, material: float) -> Unlikeness | None:
         """Whether calibration rows are closer to other labeled rows than these candidates are."""
         ours, theirs = ours[:, None], theirs[~np.isnan(theirs), None]
-        near = crowded_tails(theirs, ours, level=_LEVEL / 2, material=material, sides=["low"])
+        near = crowded_tails(theirs, ours, level=LEVEL / 2, material=material, sides=["low"])
         # Close molecules are analogues and close scores are chance, so there a twin must be equal.
         is_table = self.scorer.model is not None and not self.scorer.schema.molecules
         limit = _TWIN * np.median(ours) if is_table and not self.has_moved and near else 0
         if twins := [excess for excess in near if excess.cut <= limit]:
             return Unlikeness("replicates", max(excess.size for excess in twins))
-        far = near + crowded_tails(
-            ours, theirs, level=_LEVEL / 2, material=material, sides=["high"]
-        )
+        far = near + crowded_tails(ours, theirs, level=LEVEL / 2, material=material, sides=["high"])
         return (
             Unlikeness("further", max(e.size for e in far)) if far and self.scorer.model else None
         )
@@ -185,20 +158,21 @@ class Likeness:
         return Scale.of(self._traits, self.scorer.categorical)
 
     @cached_property
-    def _labeled(self) -> tuple[Points, Hashes]:
+    def labeled(self) -> tuple[Points, Hashes]:
+        """Every labeled row, and its group."""
         points = self._traits if self._by_bits else self._scale(self._traits)
         return points, self._known["group"].to_numpy()
 
     def _own_distances(self, rows: Calibration) -> Floats:
         """From each calibration row to the closest labeled row that is not of its own group."""
-        points, groups = self._labeled
-        return nearest_other(points, places_in(self._known, rows.frame), groups)
+        points, groups = self.labeled
+        return nearest_other(points, self.places(rows), groups)
 
-    def _some(self, rows: int, most: int) -> Counts:
+    def some(self, rows: int, most: int) -> Counts:
         return np.sort(self.rng.permutation(rows)[:most])
 
 
-def _named(found: list[Excess], names: list[str]) -> Iterator[Unlikeness]:
+def named(found: list[Excess], names: list[str]) -> Iterator[Unlikeness]:
     if found:
         columns = tuple(dict.fromkeys(names[excess.column] for excess in found))
         yield Unlikeness("features", found[0].size, columns)
