@@ -57,6 +57,8 @@ def make_case(name, rng):
     labeled, library = pool(rng, 3000), pool(rng, 4000)
     if name == "filtered by another model":
         return labeled[:1500], pool(rng, 20_000).filter(SIGNAL > EDGE), {}
+    if name == "borderline labeled rows removed":
+        return labeled.filter(~pl.col("y").is_between(EDGE - 0.6, EDGE)), library, {}
     if "5% hits" in name:
         family = decoys(rng, 60).with_columns(ODDITIES[name]) if name in ODDITIES else library[:0]
         return labeled, pl.concat([library, family]), {"edge": RARE}
@@ -78,7 +80,7 @@ def make_case(name, rng):
 CASES = [
     *("filtered by another model", "a new family of 3%", "a new family of 1%"),
     *ODDITIES,
-    *("replicates with no `--group`", "a few large groups"),
+    *("replicates with no `--group`", "a few large groups", "borderline labeled rows removed"),
     *("control: the same pool", "control: half the hits", "control: 5% hits"),
     "control: a probability as `--score-column`",
 ]

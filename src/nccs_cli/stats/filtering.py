@@ -10,6 +10,7 @@ from nccs_cli.stats.pvalues import Reference
 
 _FALSE_ALARMS = 0.01
 _BOTTOM_SHARES, _TOP_SHARES = (0.1, 0.25, 0.5), (0, 0.01, 0.03, 0.1)
+_BORDER_SHARES = (0.01, 0.03, 0.1)
 _FAR_FEWER, _FAR_MORE, _MATERIAL_PART_OF_PICKS = 0.8, 1.5, 0.1
 _TOP_OF_SCORES = np.array([0.01, 0.025, 0.05, 0.1, 0.2, 0.4])
 _BETTER_HITS, _HARDLY_ANY = (0.5, 0.65, 0.8, 0.9), 0.25
@@ -31,16 +32,33 @@ def looks_filtered(candidates: Counts, calibration: Counts, picks: int) -> bool:
         above = [Share(one.total - one.count, one.total) for one in (ours, theirs)]
         if ours.rate < _FAR_FEWER * theirs.rate and chance_of_excess(*above) <= level:
             return True
-    for top in _TOP_SHARES:
-        ours, theirs = shares(slice(int(top * cells) + 1))
-        matters = ours.count - theirs.rate * ours.total > _MATERIAL_PART_OF_PICKS * picks
-        if (
-            matters
-            and ours.rate > _FAR_MORE * theirs.rate
-            and chance_of_excess(ours, theirs) <= level
-        ):
+    tops = (shares(slice(int(top * cells) + 1)) for top in _TOP_SHARES)
+    return any(_far_more(ours, theirs, picks, level) for ours, theirs in tops)
+
+
+def crowd_the_border(candidates: Counts, nulls: Counts, hits: Floats, picks: int) -> bool:
+    """Whether far too many candidates score among the best nulls. All are histograms of ranks.
+
+    That is the mark of labeled rows from which the borderline ones were removed. The candidates
+    must outnumber both the nulls there and all rows, so that a lower hit rate is no sign.
+    """
+    level = _FALSE_ALARMS / (2 * len(_BORDER_SHARES))
+    for share in _BORDER_SHARES:
+        border = slice(1, int(share * len(candidates)) + 1)
+        ours, *known = (
+            Share(round(h[border].sum()), round(h.sum())) for h in (candidates, nulls, nulls + hits)
+        )
+        if all(_far_more(ours, theirs, picks, level) for theirs in known):
             return True
     return False
+
+
+def _far_more(ours: Share, theirs: Share, picks: int, level: float) -> bool:
+    return (
+        ours.count - theirs.rate * ours.total > _MATERIAL_PART_OF_PICKS * picks
+        and ours.rate > _FAR_MORE * theirs.rate
+        and chance_of_excess(ours, theirs) <= level
+    )
 
 
 def top_differs(old: Reference, new: Reference) -> bool:

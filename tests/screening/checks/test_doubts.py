@@ -140,6 +140,15 @@ def test_a_filtered_library_is_doubted(options, cut):
     )
 
 
+@pytest.mark.parametrize("options", [{}, {"reuse_hits": True}])
+def test_labeled_rows_without_their_borderline_ones_are_doubted(options):
+    clear = measured(3000).filter(~pl.col("y").is_between(0.4, 1))
+    bundle = nccs_cli.fit(clear, score="smoothed", **TARGET, **options)
+    (doubt,) = nccs_cli.select(LIBRARY, bundle=bundle).summary["doubts"]
+    assert "borderline" in doubt["message"]
+    assert codes(LIBRARY.filter(~pl.col("y").is_between(0.4, 1)), bundle) == []
+
+
 @pytest.mark.parametrize(("options", "jitter"), [({}, 0), ({}, 0.003), ({"score_column": "a"}, 0)])
 def test_replicates_without_a_group_are_doubted(options, jitter, kept):
     rows = pl.concat([measured(400, noise=0.8)] * 4).rename({"id": "sample"})

@@ -25,7 +25,7 @@ from nccs_cli.screening.scan import Scan
 from nccs_cli.screening.screen import Screen
 from nccs_cli.stats.arrays import Floats
 from nccs_cli.stats.draws import Purpose, generator
-from nccs_cli.stats.filtering import looks_filtered
+from nccs_cli.stats.filtering import crowd_the_border, looks_filtered
 
 # The doubts which say that the candidates differ from the calibration rows.
 _DRIFT = {
@@ -151,6 +151,28 @@ class _Checker:
                 "the candidates score much higher than the calibration rows. If they were "
                 "filtered, their nulls look like hits too, and the guarantee does not hold.",
             )
+        elif self._border_is_crowded():
+            yield self._shift(
+                "filtered",
+                "far more candidates than calibration rows score between the hits and the nulls. "
+                "If borderline rows were left out of the labeled ones, put them back as nulls.",
+            )
+
+    def _border_is_crowded(self) -> bool:
+        """Reused hits score too well, so those of the cross-validation stand in for them."""
+        full, rows = self.bundle.calibration.reference, self.likeness.calibration
+        hits = rows.reference.scores[rows.reference.hit]
+        typical = hits
+        if rows.reused.any():
+            typical = np.array(self.bundle.manifest.fitting.cross_validated_hit_scores)
+        if not len(typical):
+            return False
+        nulls, of_hits = (
+            full.histogram(full.ranks(scores)) for scores in (rows.reference.null_scores, typical)
+        )
+        return crowd_the_border(
+            self.scan.histogram, nulls, of_hits * len(hits) / len(typical), self.decision.selected
+        )
 
     def _unfamiliar(self, noun: str, found: list[Unlikeness]) -> list[Doubt]:
         """Named features say more than a distance."""
