@@ -66,7 +66,13 @@ def bundles(folder):
         others, y = draw(7_000, 1000)
         data = lightgbm.Dataset(others.drop("id").to_numpy(), y)
         text = lightgbm.train({"verbosity": -1, "num_leaves": 31}, data, 400).model_to_string()
-        swapped = replace(fitted, model=Model((blend([(Forest(text), 1.0)]),)))
+        # The cross-validated scores are those of the model that goes.
+        fitting = fitted.manifest.fitting.model_copy(update={"cross_validated_hit_scores": []})
+        swapped = replace(
+            fitted,
+            manifest=fitted.manifest.model_copy(update={"fitting": fitting}),
+            model=Model((blend([(Forest(text), 1.0)]),)),
+        )
         nccs_cli.calibrate(labeled, bundle=swapped).save(paths["400 trees of 31 leaves"])
     return {name: nccs_cli.Bundle.load(path) for name, path in paths.items()}
 
