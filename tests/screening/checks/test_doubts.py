@@ -167,6 +167,16 @@ def test_equal_rates_of_twins_are_fine():
     assert codes(rows[2000:], nccs_cli.fit(rows[:2000], **TARGET)) == []
 
 
+def test_they_are_fine_when_only_a_twin_makes_a_rare_hit_score_high():
+    luck = np.random.default_rng(5).standard_normal(4000)
+    rows = wide(4000, 0).drop("id").with_columns(y=luck - 0.4)
+    rows = rows.sample(4000, with_replacement=True, seed=0)
+    bundle = nccs_cli.fit(rows[:2500], score="smoothed", **TARGET)
+    summary = nccs_cli.select(rows[2500:], bundle=bundle, top=40).summary
+    assert bundle.calibration.reused.any()
+    assert summary["doubts"] == []
+
+
 def test_a_random_sample_with_chance_twins_and_no_ids_may_be_appended():
     rows = measured(4000).drop("id").sample(3000, with_replacement=True, seed=0)
     bundle = nccs_cli.fit(rows[:2000], **TARGET)

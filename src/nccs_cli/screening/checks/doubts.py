@@ -117,9 +117,9 @@ class _Checker:
         )
 
     def _unlike_picks(self, picks: Sample) -> Iterator[Unlikeness]:
-        yield from self.likeness.of_picks(picks, self._worst_rank, self._material)
         as_good = self.scan.histogram[: self._worst_rank + 1].sum()
         among = round(len(picks) * self.scan.candidates / as_good)
+        yield from self.likeness.of_picks(picks, among, self._worst_rank, self._material)
         as_fitted = not self.bundle.manifest.calibrations and not self.screen.request.weighted
         yield from Families(self.likeness, picks, among, self._material, as_fitted).found()
 

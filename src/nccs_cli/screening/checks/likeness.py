@@ -63,9 +63,13 @@ class Likeness:
         if found[0] and found[1]:
             yield found[0]
 
-    def of_picks(self, picks: Sample, worst_rank: int, material: float) -> Iterator[Unlikeness]:
+    def of_picks(
+        self, picks: Sample, among: int, worst_rank: int, material: float
+    ) -> Iterator[Unlikeness]:
+        """The sample of picks stands for `among` candidates."""
         reference = self.calibration.reference
         high = self.calibration[reference.ranks(reference.scores) <= worst_rank]
+        high_among = round(len(self.calibration) * min(MOST_ROWS / max(len(high), 1), 1))
         high = high[self.some(len(high), MOST_ROWS)]
         ours, theirs = self.distances(picks), self._own_distances(high)
         if self.includes_measured:
@@ -79,6 +83,9 @@ class Likeness:
             yield further
         twins = [Share(int((distances == 0).sum()), len(distances)) for distances in (ours, theirs)]
         size = twins[0].rate - twins[1].rate
+        if high.reused.any() and twins[1].count:
+            # A reused hit scores high with or without a twin, and a candidate may need one.
+            twins = [Share(twins[0].count, among), Share(twins[1].count, high_among)]
         if self._has_labeled_rows and size >= material and chance_of_excess(*twins) <= LEVEL:
             yield Unlikeness("measured", size)
         # Reused hits score high wherever they lie, so they show only what is too far out.
