@@ -3,6 +3,7 @@ import pytest
 
 import nccs_cli
 from nccs_cli import NccsError
+from tests.support import measured
 
 
 def labels(cells, target, **options):
@@ -55,3 +56,21 @@ def test_labels_booleans_and_single_precision_responses():
 def test_stray_text_in_the_response_is_an_error():
     with pytest.raises(NccsError, match='row 2, column "y" holds "high"'):
         labels(["1", "high"], ">0")
+
+
+@pytest.mark.parametrize(
+    ("column", "signs", "warns"),
+    [
+        ("Standard Relation", ["'='", "'<'"], True),
+        ("y modifier", [None, "<"], True),
+        ("qualifier", ["=", ">"], False),
+        ("qualifier", ["=", "="], False),
+        ("c_modifier", ["=", "<"], False),
+        ("remark", ["a<b", "<"], False),
+    ],
+)
+def test_a_column_of_signs_that_would_undo_hits_is_pointed_out(column, signs, warns):
+    rows = measured(200).with_columns(pl.Series(column, signs * 100))
+    options = {"response": "y", "target": ">=1", "score_column": "a", "save": False}
+    found = nccs_cli.fit(rows, **options).describe()["fitting"]["warnings"]
+    assert any(f'--relation-column "{column}"' in warning for warning in found) == warns

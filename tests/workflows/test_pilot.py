@@ -137,6 +137,7 @@ def test_results_from_other_software_give_the_same_picks(plate, save):
 def test_a_relation_column_can_be_named_for_the_results(plate):
     bounds = plate.with_columns(sign=pl.lit("<"))
     assert decided(bounds, relation_column="sign").summary["pilot"]["hits"] == 0
+    assert '--relation-column "sign"' in decided(bounds).summary["warnings"][0]
 
 
 def test_blank_absent_and_disagreeing_results_are_nulls_with_a_warning(plate):
@@ -221,6 +222,14 @@ def edit(**changes):
             1,
             "sorted",
         ),
+        (
+            lambda plate: plate.with_columns(pl.col("id", "y").reverse()).write_csv(
+                "p/measure.csv"
+            ),
+            [],
+            1,
+            "sorted",
+        ),
         (lambda _: flip_a_byte("p/shortlist.parquet"), [], 1, "shortlist.parquet does not match"),
         (lambda _: Path("p/shortlist.parquet").unlink(), [], 1, "is missing"),
         (lambda _: edit(target="y in [0,inf)"), [], 1, "pilot.json does not match"),
@@ -240,7 +249,9 @@ def test_what_would_void_a_pilot_is_an_error(nccs, plate, harm, options, code, p
 
 def test_another_pilots_results_are_not_taken_for_these(model, plate):
     nccs_cli.pilot("library.csv", bundle=model, size=30, shortlist=150, seed=1, output="other")
-    with pytest.raises(NccsError, match="no result for any row"):
+    with pytest.raises(
+        NccsError, match=r"no result for any row of this pilot\.\nIts results are for other"
+    ):
         decided(fill("other"))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,13 @@ import polars as pl
 from nccs_cli.bundle.manifest import Roles
 from nccs_cli.errors import NccsError, UsageError
 from nccs_cli.labeled.units import check_unit, describe_unit
-from nccs_cli.runtime.messages import Messages, listed, quoted
+from nccs_cli.runtime.messages import Messages, counted, listed, quoted
 from nccs_cli.stats.arrays import Counts, Floats, Mask
 from nccs_cli.tables.cells import Cells
 from nccs_cli.tables.units import Quantities, as_quantities
 from nccs_cli.tables.values import DecimalMark, as_text
 from nccs_cli.target.membership import Measurements, signed_distance
-from nccs_cli.target.region import Region, Target
+from nccs_cli.target.region import Region, Target, fold
 
 _RELATION = r"^(<=|>=|=<|=>|<<|>>|[<>≤≥~=≈])\s*"
 _BELOW, _ABOVE = ["<", "<<", "<=", "=<", "≤"], [">", ">>", ">=", "=>", "≥"]
@@ -62,6 +63,28 @@ def read_outcomes(cells: Cells, target: Target, roles: Roles) -> Outcomes:
         values=np.hstack([one.values for one in each]),
         distances=np.hstack([one.distances for one in each]),
     )
+
+
+def warn_of_unread_relations(
+    cells: Cells, target: Target, roles: Roles, messages: Messages
+) -> None:
+    """A column of signs that nobody named makes hits of values that are only bounds."""
+    if roles.relation_column:
+        return
+    for column in [name for name in cells.names if _holds_bounds(cells, name)]:
+        qualified = roles.model_copy(update={"relation_column": column})
+        owners = [name for name in cells.names if name != column and _is_named_after(column, name)]
+        for name, condition in zip(target.responses, target.conditions, strict=True):
+            if owners and name not in owners:
+                continue
+            plain, bounded = (
+                _condition(cells, name, condition.region, r) for r in (roles, qualified)
+            )
+            if lost := int((plain.hit & ~bounded.hit).sum()):
+                messages.warn(
+                    f"{quoted(column)} marks {counted(lost, 'hit')} with < or >, and was not read. "
+                    f"If it qualifies {quoted(name)}, pass --relation-column {quoted(column)}."
+                )
 
 
 def with_units(cells: Cells, target: Target, roles: Roles, messages: Messages) -> Roles:
@@ -124,9 +147,27 @@ def _without_relation(column: pl.Series, mark: DecimalMark) -> Quantities:
     return as_quantities(as_text(column).str.replace(_RELATION, ""), mark, booleans=True)
 
 
-def _relations(cells: Cells, name: str, needed: Mask) -> pl.Series:
+def _signs(cells: Cells, name: str) -> pl.Series:
     """ChEMBL wraps its relations in single quotes."""
-    relations = cells.labels(name).str.strip_chars("'\" ").fill_null("").replace("None", "")
+    return cells.labels(name).str.strip_chars("'\" ").fill_null("").replace("None", "")
+
+
+def _holds_bounds(cells: Cells, name: str) -> bool:
+    if any(
+        kind not in (pl.String, pl.Categorical, pl.Enum, pl.Null) for kind in cells.dtypes(name)
+    ):
+        return False
+    if not cells.text(name).str.contains("[<>≤≥]").any():
+        return False
+    return bool(_signs(cells, name).is_in(_BELOW + _ABOVE + _EXACT).all())
+
+
+def _is_named_after(column: str, other: str) -> bool:
+    return bool(re.search(rf"(?<![^\W_]){re.escape(fold(other))}(?![^\W_])", fold(column)))
+
+
+def _relations(cells: Cells, name: str, needed: Mask) -> pl.Series:
+    relations = _signs(cells, name)
     unknown = ~relations.is_in(_BELOW + _ABOVE + _EXACT).to_numpy() & needed
     if unknown.any():
         raise NccsError(

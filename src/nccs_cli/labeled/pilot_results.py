@@ -12,7 +12,7 @@ from nccs_cli.bundle.manifest import Roles
 from nccs_cli.bundle.pilot_folder import PILOT_ID
 from nccs_cli.errors import NccsError
 from nccs_cli.labeled.cells import Needs, read_cells
-from nccs_cli.labeled.outcomes import read_outcomes
+from nccs_cli.labeled.outcomes import read_outcomes, warn_of_unread_relations
 from nccs_cli.options import Reading
 from nccs_cli.runtime.messages import Messages, counted, listed, quoted
 from nccs_cli.stats.arrays import Counts, Mask
@@ -49,13 +49,20 @@ def read_results(
 ) -> Results:
     """A row that comes several times is a hit only if every result is."""
     each = [_read(plate, source, reading, messages) for source in sources]
-    drawn, hit = (np.concatenate(parts) for parts in zip(*each, strict=True))
+    drawn, hit, strangers = (np.concatenate(parts) for parts in zip(*each, strict=True))
     results, hits = (np.bincount(rows, minlength=plate.keys.height) for rows in (drawn, drawn[hit]))
     names = plate.keys[PILOT_ID]
     if not results.any():
-        raise NccsError(
-            f"{listed(s.name for s in sources)} has no result for any row of this pilot.\n"
+        remedy = (
             f"Fill in the column {listed(plate.target.responses)}, or name a file with --results."
+        )
+        if len(strangers):
+            remedy = (
+                f"Its results are for other rows. Check that it is the right file, and that it has "
+                f"the {PILOT_ID} of measure.csv, such as {names.min()!s}."
+            )
+        raise NccsError(
+            f"{listed(s.name for s in sources)} has no result for any row of this pilot.\n{remedy}"
         )
     if not results.all():
         messages.warn(
@@ -72,8 +79,8 @@ def read_results(
 
 def _read(
     plate: Plate, source: Source, reading: Reading, messages: Messages
-) -> tuple[Counts, Mask]:
-    """For each result in one file, its drawn row and whether it is a hit."""
+) -> tuple[Counts, Mask, Counts]:
+    """For each result in one file, its drawn row and whether it is a hit. Then any other rows."""
     target, roles = plate.target, plate.roles
     table = source.open(reading, target.responses, messages)
     header = Columns(table.name, table.columns)
@@ -95,21 +102,22 @@ def _read(
     pairs = _pair(plate, cells, own_id)
     rows = np.unique(pairs["row"].to_numpy())
     has_value = np.any([cells.text(name).fill_null("") != "" for name in target.responses], axis=0)
-    if others := np.setdiff1d(np.flatnonzero(has_value), rows).tolist():
+    others = np.setdiff1d(np.flatnonzero(has_value), rows)
+    if len(others):
         messages.warn(
             f"left out {counted(len(others), 'result')} of rows that this pilot did not draw. "
-            f"First: {cells.locate(others[0])}."
+            f"First: {cells.locate(int(others[0]))}."
         )
     outcomes = read_outcomes(cells.take(rows), target, roles)
+    warn_of_unread_relations(cells.take(rows), target, roles, messages)
     if undecided := int((outcomes.undecided & outcomes.measured).sum()):
         messages.warn(
             f"counted {counted(undecided, 'censored row')} as null because the bound does "
             "not decide the target."
         )
     outcomes = outcomes[np.searchsorted(rows, pairs["row"].to_numpy())]
-    return pairs["drawn"].to_numpy()[outcomes.measured].astype(np.int64), outcomes.hit[
-        outcomes.measured
-    ]
+    drawn = pairs["drawn"].to_numpy().astype(np.int64)
+    return drawn[outcomes.measured], outcomes.hit[outcomes.measured], others
 
 
 def _pair(plate: Plate, cells: Cells, own_id: str | None) -> pl.DataFrame:
@@ -128,24 +136,33 @@ def _pair(plate: Plate, cells: Cells, own_id: str | None) -> pl.DataFrame:
         }
     ).with_row_index("row")
     keys = plate.keys.with_row_index("drawn")
-    pairs = found.join(keys, on=PILOT_ID)
-    moved = pairs.filter(pl.col("place").cast(pl.Int64, strict=False) != pl.col("source_row")).sort(
-        "row"
+    if own_id:
+        keys = keys.with_columns(id=as_labels(keys["id"], "."))
+    pairs = found.join(keys, on=PILOT_ID, suffix="_drawn").sort("row")
+    moved = pairs.filter(pl.col("place").cast(pl.Int64, strict=False) != pl.col("source_row"))
+    if moved.height:
+        truth = f"row {moved['source_row'][0]:,} of the library"
+        raise _sorted_apart(cells, moved, "source_row", truth)
+    if own_id is None:
+        return pairs.select("row", "drawn")
+    # A spreadsheet may respell an id, but not as that of another drawn row.
+    moved = pairs.filter(
+        pl.col("id") != pl.col("id_drawn"), pl.col("id").is_in(keys["id"].implode())
     )
     if moved.height:
-        raise NccsError(
-            f"{cells.describe(moved['row'][0], 'source_row')}, but {moved[PILOT_ID][0]} is row "
-            f"{moved['source_row'][0]:,} of the library.\nSome columns may have been sorted "
-            "without the others. Check which result belongs to which row."
-        )
-    pairs = pairs.select("row", "drawn")
-    if own_id is None:
-        return pairs
-    labels = as_labels(keys["id"], ".")
-    by_id = found.filter(pl.col(PILOT_ID).is_null()).join(keys.with_columns(id=labels), on="id")
+        raise _sorted_apart(cells, moved, own_id, quoted(moved["id_drawn"][0]))
+    by_id = found.filter(pl.col(PILOT_ID).is_null()).join(keys, on="id")
     if (shared := by_id.filter("id_is_shared").sort("row")).height:
         raise NccsError(
             f"{cells.describe(shared['row'][0], own_id)}, which several rows of the shortlist do.\n"
             f"Give the results the column {PILOT_ID} from measure.csv."
         )
-    return pl.concat([pairs, by_id.select("row", "drawn")])
+    return pl.concat([one.select("row", "drawn") for one in (pairs, by_id)])
+
+
+def _sorted_apart(cells: Cells, moved: pl.DataFrame, column: str, truth: str) -> NccsError:
+    return NccsError(
+        f"{cells.describe(moved['row'][0], column)}, but {moved[PILOT_ID][0]} is {truth}.\n"
+        "Some columns may have been sorted without the others. Check which result belongs to "
+        "which row."
+    )

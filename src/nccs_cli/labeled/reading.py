@@ -18,7 +18,7 @@ from nccs_cli.features.encoding import Fault, reasons
 from nccs_cli.features.levels import warn_of_lookalikes
 from nccs_cli.features.molecules.batches import MoleculeRows, featurise_all
 from nccs_cli.labeled.cells import Needs, read_cells
-from nccs_cli.labeled.outcomes import read_outcomes, with_units
+from nccs_cli.labeled.outcomes import read_outcomes, warn_of_unread_relations, with_units
 from nccs_cli.labeled.rows import Labeled
 from nccs_cli.labeled.units import warn_of_mixed_features
 from nccs_cli.options import Reading
@@ -41,6 +41,7 @@ def read_labeled(
     """Read the tables whole. Columns take the names in `needs`, however each file spells them."""
     cells = read_cells(tables, needs, reading, messages)
     outcomes = read_outcomes(cells, needs.target, needs.roles)
+    warn_of_unread_relations(cells, needs.target, needs.roles, messages)
     warn_of_mixed_features(cells, needs.features, messages)
     warn_of_lookalikes(cells, needs.features, messages)
     molecules = None
