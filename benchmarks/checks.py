@@ -28,7 +28,7 @@ EDGE, NAMES = 1.5, [f"x{n}" for n in range(1, 9)]
 RARE = 2.0
 ODDITIES = {
     "5% hits, a family with a blank column": pl.lit(None, pl.Float64).alias("x7"),
-    "5% hits, a family a little off in four columns": 1.7 + pl.col("x5", "x6", "x7", "x8") / 2,
+    "5% hits, a family a little off in four columns": pl.col("x5", "x6", "x7", "x8") / 2 + 1.7,
 }
 SIGNAL = pl.col("x1") + 0.6 * pl.col("x2")
 
