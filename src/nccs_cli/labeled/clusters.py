@@ -50,7 +50,7 @@ def towards_clusters(points: Points, usual: Points) -> Callable[[Points], Floats
     squares = np.einsum("ij,ij->j", known, known, dtype=np.float32) / len(known)
     variance = squares - centre**2
     # A bit or level that hardly any row has counts as one that a few have.
-    spread = np.sqrt(variance.clip(_LEAST_VARIANCE * max(variance.max(), 0) or 1))
+    spread = np.sqrt(variance.clip(_LEAST_VARIANCE * variance.max(initial=0) or 1))
     own = (_unpacked(points) - centre) / spread
     places = np.argsort(-(own**2).mean(axis=0), kind="stable")[:_TELLING_COORDINATES]
     own = own[:, places]

@@ -79,9 +79,11 @@ class Families:
     def _clustered(self) -> Iterator[Unlikeness]:
         """Half of the picks say where to look and the others are counted, which keeps it exact."""
         points, usual = self.likeness.points(self.picks), self.likeness.labeled[0][self._pool]
+        if len(points) < 2 or not points.size:
+            return
         order = np.argsort(self.picks.draws)
         halves = points[order[::2]], points[order[1::2]]
-        for leading, counted in (halves, halves[::-1]) if len(points) > 1 else ():
+        for leading, counted in halves, halves[::-1]:
             along = towards_clusters(leading, usual)
             for excess in self._crowded(along(counted), along(usual), ["high"])[:1]:
                 yield Unlikeness("family", excess.size)
