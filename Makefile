@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/nccs select --target "[-0.35,0.35]" --q 0.1 examples/data/candidates.parquet
 
 test: $(VENV)/.development
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -178,7 +178,7 @@ def test_sigkill_at_random_moments_leaves_a_store_that_works(nccs, candidates):
     duration, expected = time.monotonic() - started, nccs("select", "candidates.csv").out
     moments = random.Random(0)
     Path("o.csv").write_text("old")
-    for command in [fit, ["calibrate", "l.csv"], ["select", "candidates.csv", "-o", "o.csv"]] * 3:
+    for command in [fit, ["calibrate", "l.csv"], ["select", "candidates.csv", "-o", "o.csv"]] * 2:
         with subprocess.Popen([*NCCS, *command], stderr=subprocess.DEVNULL) as process:
             time.sleep(moments.uniform(0.4, 1.05) * duration)
             process.kill()

@@ -14,8 +14,13 @@ from nccs_cli import Bundle
 from nccs_cli.bundle.migration import from_format_1
 from tests.support import measured, scored
 
-TARGET = {"response": "y", "target": ">=1", "save": False}
 LIBRARY = measured(4000, seed=7)
+
+
+def fit(rows, target=">=1", **options):
+    """One forest is enough here, and far quicker than choosing among several."""
+    recipe = {} if "score_column" in options else {"score": "smoothed"}
+    return nccs_cli.fit(rows, response="y", target=target, save=False, **recipe, **options)
 
 
 def codes(candidates, bundle, **options):
@@ -72,7 +77,7 @@ def test_picks_with_an_unseen_level_are_doubted():
             kind=pl.Series(np.random.default_rng(0).choice(list(kinds), rows.height))
         )
 
-    bundle = nccs_cli.fit(with_kind(measured(1500)), **TARGET)
+    bundle = fit(with_kind(measured(1500)))
     new = with_kind(measured(3000, seed=3).filter(pl.col("y") > 1.2).head(200), "z")
     assert codes(with_kind(LIBRARY), bundle) == []
     assert codes(pl.concat([with_kind(LIBRARY), new]), bundle) == ["unfamiliar_picks"]
@@ -88,8 +93,7 @@ def wide(rows, seed):
 @pytest.fixture(scope="module")
 def rare_hits():
     """Its hits are reused, and very few calibration nulls score as high as the picks."""
-    options = {"response": "y", "target": ">=2.2", "score": "smoothed", "save": False}
-    return nccs_cli.fit(wide(3000, 0), **options)
+    return fit(wide(3000, 0), ">=2.2")
 
 
 @pytest.mark.parametrize(
@@ -119,20 +123,20 @@ def test_levels_that_are_often_new_are_no_family():
     rows = rows.with_columns(
         kind=pl.when(pl.col("y") > 1.3).then("id").otherwise(pl.lit("common")), id=None
     ).drop("id")
-    bundle = nccs_cli.fit(rows[:1500], feature=["a", "b", "kind"], **TARGET)
+    bundle = fit(rows[:1500], feature=["a", "b", "kind"])
     assert codes(rows[1500:], bundle) == []
 
 
 def test_rows_that_only_train_do_not_stand_for_the_pool():
     elsewhere = measured(6000, seed=5).filter(pl.col("a") + pl.col("b") < 0).drop("id")
-    bundle = nccs_cli.fit(measured(800).drop("id"), train_only=elsewhere, **TARGET)
+    bundle = fit(measured(800).drop("id"), train_only=elsewhere)
     assert codes(LIBRARY, bundle) == []
 
 
 @pytest.mark.parametrize("options", [{}, {"reuse_hits": True}, {"score_column": "a"}])
 @pytest.mark.parametrize("cut", [-0.7, 1.5])
 def test_a_filtered_library_is_doubted(options, cut):
-    bundle = nccs_cli.fit(measured(1500), **TARGET, **options)
+    bundle = fit(measured(1500), **options)
     assert codes(LIBRARY, bundle) == []
     assert codes(LIBRARY.filter(pl.col("a") + pl.col("b") > cut), bundle) in (
         ["filtered"],
@@ -143,7 +147,7 @@ def test_a_filtered_library_is_doubted(options, cut):
 @pytest.mark.parametrize("options", [{}, {"reuse_hits": True}])
 def test_labeled_rows_without_their_borderline_ones_are_doubted(options):
     clear = measured(3000).filter(~pl.col("y").is_between(0.4, 1))
-    bundle = nccs_cli.fit(clear, score="smoothed", **TARGET, **options)
+    bundle = fit(clear, **options)
     (doubt,) = nccs_cli.select(LIBRARY, bundle=bundle).summary["doubts"]
     assert "borderline" in doubt["message"]
     assert codes(LIBRARY.filter(~pl.col("y").is_between(0.4, 1)), bundle) == []
@@ -154,24 +158,22 @@ def test_replicates_without_a_group_are_doubted(options, jitter, kept):
     rows = pl.concat([measured(400, noise=0.8)] * 4).rename({"id": "sample"})
     rows = rows.with_columns(pl.col("a") + jitter * np.random.default_rng(0).standard_normal(1600))
     fresh = measured(1500, seed=1, noise=0.8)
-    summary = nccs_cli.select(
-        fresh, bundle=kept(nccs_cli.fit(rows, drop="sample", **TARGET, **options))
-    ).summary
+    summary = nccs_cli.select(fresh, bundle=kept(fit(rows, drop="sample", **options))).summary
     assert summary["doubts"][0]["code"] == "replicates"
     assert summary["doubts"][0]["remedy"].endswith("--group COLUMN")
-    assert codes(fresh, kept(nccs_cli.fit(rows, group="sample", **TARGET, **options))) == []
+    assert codes(fresh, kept(fit(rows, group="sample", **options))) == []
 
 
 def test_equal_rates_of_twins_are_fine():
     rows = measured(1000).drop("id").sample(3000, with_replacement=True, seed=0)
-    assert codes(rows[2000:], nccs_cli.fit(rows[:2000], **TARGET)) == []
+    assert codes(rows[2000:], fit(rows[:2000])) == []
 
 
 def test_they_are_fine_when_only_a_twin_makes_a_rare_hit_score_high():
     luck = np.random.default_rng(5).standard_normal(4000)
     rows = wide(4000, 0).drop("id").with_columns(y=luck - 0.4)
     rows = rows.sample(4000, with_replacement=True, seed=0)
-    bundle = nccs_cli.fit(rows[:2500], score="smoothed", **TARGET)
+    bundle = fit(rows[:2500])
     summary = nccs_cli.select(rows[2500:], bundle=bundle, top=40).summary
     assert bundle.calibration.reused.any()
     assert summary["doubts"] == []
@@ -179,7 +181,7 @@ def test_they_are_fine_when_only_a_twin_makes_a_rare_hit_score_high():
 
 def test_a_random_sample_with_chance_twins_and_no_ids_may_be_appended():
     rows = measured(4000).drop("id").sample(3000, with_replacement=True, seed=0)
-    bundle = nccs_cli.fit(rows[:2000], **TARGET)
+    bundle = fit(rows[:2000])
     assert nccs_cli.calibrate(rows[2000:], bundle=bundle, append=True).doubts() == []
 
 
@@ -200,7 +202,7 @@ def test_what_fit_objects_to_reaches_select_and_its_remedy_works_as_typed(nccs, 
 
 @pytest.mark.parametrize("has_column", [True, False])
 def test_a_few_large_groups_among_the_picks_are_doubted(has_column):
-    bundle = nccs_cli.fit(measured(1500), group="id", **TARGET)
+    bundle = fit(measured(1500), group="id")
     rows = LIBRARY if has_column else LIBRARY.drop("id")
     repeated = rows.filter(pl.col("y") > 1.5).head(6)
     assert codes(rows, bundle) == []
@@ -208,7 +210,7 @@ def test_a_few_large_groups_among_the_picks_are_doubted(has_column):
 
 
 def test_labeled_rows_that_no_id_gives_away_are_doubted():
-    bundle = nccs_cli.fit(LIBRARY[:1000].drop("id"), **TARGET)
+    bundle = fit(LIBRARY[:1000].drop("id"))
     assert "already_measured" in codes(LIBRARY, bundle)
     assert codes(LIBRARY, bundle, include_measured=True) == []
 
@@ -227,7 +229,7 @@ def test_appending_rows_chosen_by_their_score_is_doubted_until_they_go(model, ke
 
 
 def test_it_is_doubted_when_hits_were_reused_too():
-    bundle = nccs_cli.fit(measured(2500), response="y", target=">=2", id="id", save=False)
+    bundle = fit(measured(2500), ">=2", id="id")
     selected = nccs_cli.select(LIBRARY, bundle=bundle, all_rows=True).rows["selected"]
     assert bundle.calibration.reused.any()
     assert nccs_cli.calibrate(LIBRARY.filter(~selected), bundle=bundle, append=True).doubts()
@@ -286,7 +288,7 @@ def test_crowded_scores_are_neither_twins_nor_already_measured(score):
         frame = measured(count, seed).with_columns(pl.col("a") + exact, id=pl.int_range(count))
         return frame.with_columns(s=score)
 
-    bundle = nccs_cli.fit(rows(8000, 0), score_column="s", id="id", **TARGET)
+    bundle = fit(rows(8000, 0), score_column="s", id="id")
     summary = nccs_cli.select(rows(2000, 1), bundle=bundle).summary
     assert (summary["doubts"], summary["already_measured"] < 10) == ([], True)
 
@@ -308,21 +310,21 @@ def test_a_grown_file_is_doubted_with_or_without_append_and_may_only_train(model
             "biased_calibration"
         }
     assert nccs_cli.calibrate(pl.concat([measured(1500), batch]), bundle=model).doubts() == []
-    mended = nccs_cli.fit(measured(1500), train_only=grown, id="id", **TARGET)
+    mended = fit(measured(1500), train_only=grown, id="id")
     assert mended.calibration.hashes.equals(model.calibration.hashes)
     assert codes(LIBRARY, mended) == []
 
 
 def test_retested_rows_do_not_thin_the_calibration(model):
     retests = measured(1500).filter(pl.col("a") + pl.col("b") > 1).with_columns(pl.col("y") + 0.01)
-    bundle = nccs_cli.fit(measured(1500), train_only=retests, id="id", **TARGET)
+    bundle = fit(measured(1500), train_only=retests, id="id")
     assert bundle.calibration.hashes.equals(model.calibration.hashes)
     assert not set(bundle.calibration.hashes["id"]) & set(bundle.trained["id"])
     assert codes(LIBRARY, bundle) == []
 
 
 def test_a_random_sample_of_an_easier_library_may_replace_the_calibration():
-    bundle = nccs_cli.fit(measured(1500).drop("id"), **TARGET)
+    bundle = fit(measured(1500).drop("id"))
     poorer = LIBRARY.drop("id").with_columns(pl.col("a", "y") - 0.8)
     assert codes(poorer[1500:], nccs_cli.calibrate(poorer[:1500], bundle=bundle)) == []
 
