@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import nccs_cli
 from nccs_cli.cli.app import run
+from nccs_cli.screening.checks.doubts import Checks
 from tests.support import Outcome, measured
 
 settings.register_profile(
@@ -35,6 +36,12 @@ def nccs(capfd):
         return Outcome(code, *capfd.readouterr())
 
     return invoke
+
+
+@pytest.fixture
+def _without_checks(monkeypatch):
+    """For tests that repeat a small selection very often. Checks never change the picks."""
+    monkeypatch.setattr("nccs_cli.workflows.select.check", lambda *_: Checks())
 
 
 @pytest.fixture(scope="session")

@@ -33,6 +33,7 @@ def test_top_takes_the_best_whatever_the_rule_says_and_the_earlier_of_equals(top
     assert found.summary["guarantee"] == "none"
 
 
+@pytest.mark.usefixtures("_without_checks")
 def test_the_bound_of_top_holds_and_its_estimate_is_close():
     missed, expected, hits = [], [], []
     for seed in range(60):
@@ -48,6 +49,7 @@ def test_the_bound_of_top_holds_and_its_estimate_is_close():
 
 
 @pytest.mark.parametrize("most_ordered", [2000, 1])
+@pytest.mark.usefixtures("_without_checks")
 def test_diverse_gives_every_pick_the_same_chance(model, monkeypatch, most_ordered):
     monkeypatch.setattr(budget, "_FEWEST_TO_ORDER", most_ordered)
     rows = measured(90, seed=1)

@@ -50,6 +50,7 @@ def test_picks_are_complete_when_their_own_batch_would_not_have_picked_them(mode
     assert picks.sort("source_row").equals(everything.filter("selected"))
 
 
+@pytest.mark.usefixtures("_without_checks")
 def test_the_whole_pipeline_keeps_to_q():
     found = []
     for seed in range(12):
