@@ -42,7 +42,7 @@ class Measured:
         """The first so many rows were split at random, and the rest only trained."""
         return Measured(self.frame.with_columns(was_split=pl.int_range(pl.len()) < rows))
 
-    @property
+    @cached_property
     def like_the_holdout(self) -> Counts:
         """The places of rows that were as likely to be held out as those that were: one a group."""
         if "was_split" not in self.frame:

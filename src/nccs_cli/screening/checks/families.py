@@ -77,7 +77,7 @@ class Families:
         yield from named(found, bundle.drift_feature_names)
 
     def _clustered(self) -> Iterator[Unlikeness]:
-        """Half of the picks say where to look and the others are counted, which keeps it exact."""
+        """Half of the picks say where to look, and the others, which had no say, are counted."""
         points, usual = self.likeness.points(self.picks), self.likeness.labeled[0][self._pool]
         if len(points) < 2 or not points.size:
             return

@@ -54,7 +54,7 @@ class Likeness:
 
     def of_all(self, sample: Sample) -> Iterator[Unlikeness]:
         """It takes both the nulls and all rows, so that a change of hit rate is no sign."""
-        rows = self.calibration[self.some(len(self.calibration), MOST_ROWS)]
+        rows = self.calibration[self._some(len(self.calibration), MOST_ROWS)]
         ours, theirs = self.distances(sample.at_most(MOST_ROWS)), self._own_distances(rows)
         found = [
             self._further(ours, known, _LARGE_PART_OF_ALL)
@@ -70,7 +70,7 @@ class Likeness:
         reference = self.calibration.reference
         high = self.calibration[reference.ranks(reference.scores) <= worst_rank]
         high_among = round(len(self.calibration) * min(MOST_ROWS / max(len(high), 1), 1))
-        high = high[self.some(len(high), MOST_ROWS)]
+        high = high[self._some(len(high), MOST_ROWS)]
         ours, theirs = self.distances(picks), self._own_distances(high)
         if self.includes_measured:
             picks, ours, high, theirs = (
@@ -175,7 +175,7 @@ class Likeness:
         points, groups = self.labeled
         return nearest_other(points, self.places(rows), groups)
 
-    def some(self, rows: int, most: int) -> Counts:
+    def _some(self, rows: int, most: int) -> Counts:
         return np.sort(self.rng.permutation(rows)[:most])
 
 
